@@ -1,0 +1,1 @@
+"""Locates radio emitters from a small satellite formation. Private: use the command line."""

@@ -1,0 +1,1 @@
+"""The measurement model, the hypothesis bank and its bounds."""

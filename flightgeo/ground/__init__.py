@@ -1,0 +1,1 @@
+"""Replay, file readers, exports, studies and views."""

@@ -1,0 +1,1 @@
+"""The long-running process: sockets, store, recorder, health and commands."""

@@ -1,0 +1,1 @@
+"""From messages to pulses, and from pulses to fixes."""

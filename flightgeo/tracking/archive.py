@@ -1,0 +1,50 @@
+"""Where tracks wait when they are not in the tracker's memory."""
+
+from typing import NamedTuple, Protocol
+
+
+class StoredTrack(NamedTuple):
+    emitter: str
+    newest_ns: int
+    unnamed: bool  # the tracker chose its name
+    pulses: int
+    data: bytes
+
+
+class Archive(Protocol):
+    """Reads must see earlier writes, committed or not. No method may raise."""
+
+    def load(self, emitter: str) -> bytes | None: ...
+
+    def save(self, track: StoredTrack) -> None: ...
+
+    def delete(self, emitter: str) -> None: ...
+
+    def delete_newer_than(self, t_ns: int) -> None:
+        """Delete the tracks whose newest pulse is later than `t_ns`; all of them for -1."""
+
+    def unnamed(self) -> list[str]:
+        """The names of all tracks that the tracker named itself."""
+
+
+class MemoryArchive:
+    """An archive that ends with the process."""
+
+    def __init__(self) -> None:
+        self.tracks: dict[str, StoredTrack] = {}
+
+    def load(self, emitter: str) -> bytes | None:
+        track = self.tracks.get(emitter)
+        return None if track is None else track.data
+
+    def save(self, track: StoredTrack) -> None:
+        self.tracks[track.emitter] = track
+
+    def delete(self, emitter: str) -> None:
+        self.tracks.pop(emitter, None)
+
+    def delete_newer_than(self, t_ns: int) -> None:
+        self.tracks = {name: track for name, track in self.tracks.items() if track.newest_ns <= t_ns}
+
+    def unnamed(self) -> list[str]:
+        return [name for name, track in self.tracks.items() if track.unnamed]

@@ -1,0 +1,62 @@
+"""What the tracker tells operators: its events, and the causes for which it drops input."""
+
+from typing import Any, Final, Literal, NamedTuple
+
+# A topic, and the message without its `seq`.
+Output = tuple[str, dict[str, Any]]
+
+
+class EventKind(NamedTuple):
+    code: str
+    severity: Literal["info", "warning", "error"]
+    meaning: str
+    throttled: bool = True
+
+
+def event(kind: EventKind, t_ns: int | None, **details: Any) -> Output:
+    """`t_ns` is the stream's time, if it has one yet."""
+    return "event", {"code": kind.code, "severity": kind.severity, "text": kind.meaning, "t_ns": t_ns, **details}
+
+
+SINGULAR_GEOMETRY: Final = EventKind(
+    "singular_geometry", "warning", "The satellites' geometry gives this pulse no solution."
+)
+EMITTER_RESTARTED: Final = EventKind(
+    "emitter_restarted", "warning", "The emitter is no longer where it was, so its bank starts afresh."
+)
+EMITTER_MERGED: Final = EventKind(
+    "emitter_merged", "info", "Two tracks proved to be one: `emitter` is withdrawn in favour of `into`.", False
+)
+EMITTER_EXPIRED: Final = EventKind(
+    "emitter_expired", "info", "A tentative track was never confirmed, and is withdrawn.", False
+)
+TIME_WENT_BACK: Final = EventKind(
+    "time_went_back", "warning", "Two satellites agree on an earlier time. Banks from later on start afresh."
+)
+BANK_DAMAGED: Final = EventKind("bank_damaged", "error", "A stored bank is unreadable, so it starts afresh.")
+UPDATE_FAILED: Final = EventKind("update_failed", "error", "An unexpected error cost one emitter one pulse.")
+
+EVENTS: Final = (
+    SINGULAR_GEOMETRY,
+    EMITTER_RESTARTED,
+    EMITTER_MERGED,
+    EMITTER_EXPIRED,
+    TIME_WENT_BACK,
+    BANK_DAMAGED,
+    UPDATE_FAILED,
+)
+
+# The keys of `Tracker.dropped`.
+DROP_CAUSES: Final = {
+    "nav_impossible": "The state lies below the surface, or is too far or too fast for an orbit.",
+    "nav_repeated": "The satellite already has a state at this time.",
+    "too_many_satellites": "The limit on satellites is reached.",
+    "too_many_detections": "The limit on waiting detections is reached.",
+    "toa_repeated": "A repeat or an echo, or its pulse was already processed.",
+    "toa_too_old": "Older than the pulses that the bank remembers, so it may be a repeat.",
+    "toa_alone": "No second satellite reported the pulse.",
+    "toa_without_nav": "The satellite has no state near the arrival time.",
+    "toa_unassigned": "Its unnamed pulse fits two tracks, or no place at all.",
+    "toa_singular": "Its pulse has no solution.",
+    "toa_failed": "Its pulse met an unexpected error.",
+}

@@ -1,0 +1,80 @@
+"""The settings that shape a fix. docs/settings.md explains each."""
+
+from fnmatch import fnmatchcase
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from flightgeo.estimation.model import Model
+from flightgeo.geometry.body import BODIES
+
+Altitude = Annotated[float, Field(ge=-20_000, le=100_000)]
+AltitudeSigma = Annotated[float, Field(ge=0, le=50_000)]
+SpeedSigma = Annotated[float, Field(ge=0, le=1_000)]
+CorrelationTime = Annotated[float, Field(gt=0, le=1e15)]
+
+
+class Section(BaseModel):
+    """A table of the settings file. A key that it does not know is a mistake."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, extra="forbid", frozen=True)
+
+
+class EstimatorSettings(Section):
+    method: Literal["mixture", "paper"] = "mixture"
+
+
+class EmitterOverride(Section):
+    match: Annotated[str, Field(min_length=1)]
+    altitude_m: Altitude | None = None
+    altitude_sigma_m: AltitudeSigma | None = None
+    speed_sigma_mps: SpeedSigma | None = None
+    speed_tau_s: CorrelationTime | None = None
+
+
+class EmitterSettings(Section):
+    altitude_m: Altitude = 0.0
+    altitude_sigma_m: AltitudeSigma = 500.0
+    speed_sigma_mps: SpeedSigma = 0.0
+    speed_tau_s: CorrelationTime = 3600.0
+    override: list[EmitterOverride] = []
+
+    def for_name(self, emitter: str) -> "EmitterSettings":
+        """These settings under the first override that matches."""
+        for override in self.override:
+            if emitter == override.match or fnmatchcase(emitter, override.match):
+                return self.model_copy(update=override.model_dump(exclude={"match"}, exclude_none=True))
+        return self
+
+
+class ClockSettings(Section):
+    bias_sigma_ns: Annotated[float, Field(ge=0, le=1e6)] = 20.0
+    bias_tau_s: CorrelationTime = 3600.0
+
+
+class NavigationSettings(Section):
+    bias_sigma_m: Annotated[float, Field(ge=0, le=1e5)] = 0.0
+
+
+class TrackerSettings(Section):
+    body: Literal["earth", "mars"] = "earth"
+    estimator: EstimatorSettings = EstimatorSettings()
+    emitter: EmitterSettings = EmitterSettings()
+    clock: ClockSettings = ClockSettings()
+    navigation: NavigationSettings = NavigationSettings()
+
+    def model_for(self, emitter: str) -> Model:
+        """What the estimator assumes about one emitter."""
+        own = self.emitter.for_name(emitter)
+        if self.estimator.method == "paper":
+            return Model(BODIES[self.body], altitude_m=own.altitude_m)
+        return Model(
+            BODIES[self.body],
+            altitude_m=own.altitude_m,
+            altitude_sigma_m=own.altitude_sigma_m,
+            speed_sigma_mps=own.speed_sigma_mps,
+            speed_tau_s=own.speed_tau_s,
+            clock_sigma_ns=self.clock.bias_sigma_ns,
+            clock_tau_s=self.clock.bias_tau_s,
+            orbit_sigma_m=self.navigation.bias_sigma_m,
+        )

@@ -1,0 +1,1 @@
+"""Messages, their codec and a client."""

@@ -1,0 +1,1 @@
+"""The simulator that feeds the service."""
