@@ -54,6 +54,9 @@ class ClockSettings(Section):
 
 class NavigationSettings(Section):
     bias_sigma_m: Annotated[float, Field(ge=0, le=1e5)] = 0.0
+    # For orbit files and messages that state no error of their own.
+    pos_sigma_m: Annotated[float, Field(ge=0, le=1e7)] = 5.0
+    vel_sigma_mps: Annotated[float, Field(ge=0, le=1e4)] = 0.05
 
 
 class TrackerSettings(Section):
