@@ -1,0 +1,247 @@
+"""A small client: publish telemetry, iterate over fixes, command the service.
+
+With `keys`, a link is encrypted, and only the service that holds `keys.service` can be at its other
+end. Without them, an address beyond loopback is refused unless `unprotected` is set.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Final, Self
+
+import zmq
+
+from flightgeo_interfaces import endpoints
+from flightgeo_interfaces.codec import MESSAGES, Publishable, decode, decode_as, encode
+from flightgeo_interfaces.commands import Command, CommandName, EmitterSummary, Reply
+from flightgeo_interfaces.endpoints import DEFAULT_INPUT, DEFAULT_OUTPUT, DEFAULT_STATE
+from flightgeo_interfaces.errors import InputError
+from flightgeo_interfaces.fixes import Fix
+from flightgeo_interfaces.housekeeping import Event, Status
+from flightgeo_interfaces.keys import Keys
+
+_SUBSCRIBER_QUEUE: Final = 65_536
+_REMEDY: Final = "give it keys, or say that it is unprotected"
+
+
+class CommandError(InputError):
+    """The service refused a command."""
+
+
+class _Client:
+    """One socket, in a context of its own so that closing it waits for its last messages."""
+
+    def __init__(self, kind: int, endpoint: str, keys: Keys | None, unprotected: bool) -> None:
+        endpoints.check_endpoint(endpoint, may_leave_host=unprotected or keys is not None, remedy=_REMEDY)
+        self.endpoint = endpoint
+        self._context: zmq.Context[endpoints.Socket] = zmq.Context()
+        self._socket = endpoints.new_socket(self._context, kind)
+        if keys is not None:
+            self._socket.set(zmq.CURVE_SECRETKEY, keys.secret)
+            self._socket.set(zmq.CURVE_PUBLICKEY, zmq.curve_public(keys.secret))
+            self._socket.set(zmq.CURVE_SERVERKEY, keys.service)
+
+    def close(self) -> None:
+        self._context.destroy()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Publisher(_Client):
+    """Binds where the service's `--input` points, and loses nothing on the way there.
+
+    `publish` waits until `nav` and `toa` both have a subscriber, and while a subscriber is behind.
+    A wait longer than `timeout_s` raises `TimeoutError`; with `None` it lasts for ever.
+    """
+
+    def __init__(
+        self,
+        endpoint: str = DEFAULT_INPUT,
+        *,
+        keys: Keys | None = None,
+        unprotected: bool = False,
+        timeout_s: float | None = 30.0,
+    ) -> None:
+        super().__init__(zmq.XPUB, endpoint, keys, unprotected)
+        self._timeout_s = timeout_s
+        self._prefixes: set[bytes] = set()
+        self._subscribed = False
+        self._socket.set(zmq.XPUB_NODROP, 1)
+        self._socket.set(zmq.SNDTIMEO, _milliseconds(timeout_s))
+        self._socket.set(zmq.LINGER, _milliseconds(timeout_s))
+        endpoints.bind(self._socket, endpoint)
+        self.endpoint = self._socket.get_string(zmq.LAST_ENDPOINT)
+
+    def wait_for_subscriber(self) -> None:
+        """Return once `nav` and `toa` both have a subscriber."""
+        deadline = _deadline(self._timeout_s)
+        while self._socket.poll(0 if self._subscribed else _milliseconds_until(deadline)):
+            notice = self._socket.recv()
+            if notice[:1] == b"\x01":
+                self._prefixes.add(notice[1:])
+            elif notice[:1] == b"\x00":
+                self._prefixes.discard(notice[1:])
+            self._subscribed = all(topic.startswith(tuple(self._prefixes)) for topic in (b"nav", b"toa"))
+        if not self._subscribed:
+            raise TimeoutError(f"nobody subscribed to {self.endpoint} within {self._timeout_s:g} s")
+
+    def publish(self, message: Publishable) -> None:
+        """Send a `Nav`, a `Toa`, or any other model with a `topic`."""
+        self.wait_for_subscriber()
+        topic, body = encode(message)
+        try:
+            self._socket.send(topic, zmq.SNDMORE)
+            self._socket.send(body)
+        except zmq.Again:
+            raise TimeoutError(f"a subscriber of {self.endpoint} has stopped reading") from None
+
+    def __exit__(self, *exception: object) -> None:
+        if exception[0] is not None:
+            self._socket.set(zmq.LINGER, 0)
+        self.close()
+
+
+class Subscriber(_Client):
+    """Connects to the service's `--output`. `missed` counts the gaps in `seq`, by topic."""
+
+    def __init__(
+        self, endpoint: str = DEFAULT_OUTPUT, *, keys: Keys | None = None, unprotected: bool = False
+    ) -> None:
+        super().__init__(zmq.SUB, endpoint, keys, unprotected)
+        self.missed = {"fix": 0, "event": 0, "status": 0}
+        self._next_seq: dict[str, int] = {}
+        self._socket.set(zmq.RCVHWM, _SUBSCRIBER_QUEUE)
+        self._socket.subscribe(b"")
+        endpoints.connect(self._socket, endpoint)
+
+    def receive(self, timeout_s: float | None = None) -> Fix | Event | Status | None:
+        """The next message, or `None` if none comes in time. Topics of a newer service are skipped."""
+        deadline = _deadline(timeout_s)
+        while self._socket.poll(_milliseconds_until(deadline)):
+            frames = self._socket.recv_multipart()
+            message = decode(frames) if frames[0] in MESSAGES else None
+            if isinstance(message, Fix | Event | Status):
+                expected = self._next_seq.get(message.topic, message.seq)
+                self.missed[message.topic] += max(0, message.seq - expected)
+                self._next_seq[message.topic] = message.seq + 1
+                return message
+        return None
+
+    def wait_for_status(self, timeout_s: float | None = 30.0) -> Status:
+        """Skip to the next status. From then on, whatever the service publishes arrives."""
+        deadline = _deadline(timeout_s)
+        while (message := self.receive(_seconds_until(deadline))) is not None:
+            if isinstance(message, Status):
+                return message
+        raise TimeoutError(f"no status came from {self.endpoint} within {timeout_s:g} s")
+
+    def fixes(self, timeout_s: float | None = None) -> Iterator[Fix]:
+        """Each fix, until none has come for `timeout_s`. Other messages are skipped."""
+        deadline = _deadline(timeout_s)
+        while (message := self.receive(_seconds_until(deadline))) is not None:
+            if isinstance(message, Fix):
+                yield message
+                deadline = _deadline(timeout_s)
+
+    def __iter__(self) -> Iterator[Fix | Event | Status]:
+        while (message := self.receive()) is not None:
+            yield message
+
+
+class Controller(_Client):
+    """Commands the service whose state folder, or control endpoint, is `target`.
+
+    A refusal raises `CommandError`, and no answer within `timeout_s` raises `TimeoutError`.
+    """
+
+    def __init__(
+        self,
+        target: str | Path = DEFAULT_STATE,
+        *,
+        keys: Keys | None = None,
+        unprotected: bool = False,
+        timeout_s: float | None = 5.0,
+    ) -> None:
+        self._cleanup = ExitStack()
+        self._target = endpoint = str(target)
+        if "://" not in endpoint:
+            if not Path(target).is_dir():
+                raise InputError(f"{target}: no such state folder")
+            endpoint = self._cleanup.enter_context(endpoints.control_endpoint(Path(target)))
+        super().__init__(zmq.REQ, endpoint, keys, unprotected)
+        self._timeout_s = timeout_s
+        # A command that timed out must not wait in a queue and act on a later service.
+        self._socket.set(zmq.IMMEDIATE, 1)
+        self._socket.set(zmq.REQ_RELAXED, 1)
+        self._socket.set(zmq.REQ_CORRELATE, 1)
+        self._socket.set(zmq.SNDTIMEO, _milliseconds(timeout_s))
+        self._socket.set(zmq.RCVTIMEO, _milliseconds(timeout_s))
+        endpoints.connect(self._socket, endpoint)
+
+    def noop(self) -> None:
+        self._call("noop")
+
+    def status(self) -> Status:
+        return Status.model_validate(self._call("status"))
+
+    def emitters(self) -> Iterator[EmitterSummary]:
+        """Every emitter that has a bank, by name."""
+        after = None
+        while page := [EmitterSummary.model_validate(row) for row in self._call("emitters", after)]:
+            yield from page
+            after = page[-1].emitter
+
+    def fix(self, emitter: str) -> Fix:
+        """The emitter's latest fix."""
+        return Fix.model_validate(self._call("fix", emitter))
+
+    def reset_emitter(self, emitter: str) -> None:
+        self._call("reset-emitter", emitter)
+
+    def reset_all(self) -> None:
+        """Forget every emitter, all navigation and the stream's time."""
+        self._call("reset-all")
+
+    def reset_counters(self) -> None:
+        self._call("reset-counters")
+
+    def close(self) -> None:
+        super().close()
+        self._cleanup.close()
+
+    def _call(self, name: CommandName, emitter: str | None = None) -> Any:
+        try:
+            # The service judges the name, so that a bad one is refused like any other command.
+            self._socket.send_multipart(encode(Command.model_construct(name=name, emitter=emitter)))
+            reply = decode_as(self._socket.recv_multipart(), {b"reply": Reply})
+        except zmq.Again:
+            raise TimeoutError(
+                f"no answer from {self._target} within {self._timeout_s:g} s: "
+                "is the service running, and does it allow these keys?"
+            ) from None
+        if reply.error is not None:
+            raise CommandError(reply.error)
+        return reply.result
+
+
+def _deadline(timeout_s: float | None) -> float | None:
+    return None if timeout_s is None else time.monotonic() + timeout_s
+
+
+def _seconds_until(deadline: float | None) -> float | None:
+    return None if deadline is None else max(0.0, deadline - time.monotonic())
+
+
+def _milliseconds(timeout_s: float | None) -> int:
+    """ZeroMQ's form of a timeout, in which -1 is for ever."""
+    return -1 if timeout_s is None else math.ceil(min(timeout_s * 1e3, 2**31 - 1))
+
+
+def _milliseconds_until(deadline: float | None) -> int:
+    return _milliseconds(_seconds_until(deadline))
