@@ -1,0 +1,165 @@
+"""Loads a scenario: its file, the orbits that it names, and its times."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from difflib import get_close_matches
+from importlib.resources import files
+from pathlib import Path
+from typing import Protocol
+
+from flightgeo.geometry.body import BODIES, Body
+from flightgeo.geometry.orbits import KeplerOrbit, Orbit
+from flightgeo_interfaces.errors import InputError
+from flightgeo_interfaces.toml_files import load_toml
+from flightgeo_sim.tables import SatelliteTable, ScenarioFile
+
+_GPS_EPOCH = datetime(1980, 1, 6)
+_DEFAULT_START = datetime(2026, 1, 1)
+# Navigation outlasts a pass by at least this, so that the service's wait for stragglers ends.
+_NAV_TAIL_S = 3.0
+
+
+class FileOrbit(Orbit, Protocol):
+    @property
+    def start_ns(self) -> int: ...
+    @property
+    def stop_ns(self) -> int: ...
+
+
+OrbitLoader = Callable[[list[Path], Body], Mapping[str, FileOrbit]]
+
+
+def to_ns(seconds: float) -> int:
+    return round(seconds * 1e9)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    file: ScenarioFile
+    body: Body
+    orbits: dict[str, Orbit]
+    start_ns: int
+    passes_ns: list[tuple[int, int]]  # when the receivers listen: from, and up to but not including
+
+    def nav_times_ns(self, pass_ns: tuple[int, int]) -> range:
+        """From one period before a pass until after it."""
+        period_ns = to_ns(self.file.navigation.period_s)
+        return range(pass_ns[0] - period_ns, pass_ns[1] + to_ns(_NAV_TAIL_S) + period_ns, period_ns)
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    paths = (Path(str(entry)) for entry in files("flightgeo_sim.scenarios").iterdir())
+    return dict(sorted((path.stem, path) for path in paths if path.suffix == ".toml"))
+
+
+def load_scenario(name_or_path: str | Path, load_orbits: OrbitLoader | None = None) -> Scenario:
+    """`load_orbits` is called only for a scenario that names orbit files."""
+    path = _find(name_or_path)
+    file = load_toml(path, ScenarioFile)
+    try:
+        return _resolve(path, file, load_orbits)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _find(name_or_path: str | Path) -> Path:
+    path, shipped = Path(name_or_path), shipped_scenarios()
+    if str(name_or_path) in shipped and not path.is_file():
+        return shipped[str(name_or_path)]
+    if path.exists():
+        return path
+    guess = "".join(f" Did you mean {name}?" for name in get_close_matches(path.name, shipped, n=1))
+    raise InputError(f"{path} is neither a file nor a shipped scenario ({', '.join(shipped)}).{guess}")
+
+
+def _resolve(path: Path, file: ScenarioFile, load_orbits: OrbitLoader | None) -> Scenario:
+    body = BODIES[file.body]
+    from_files = _file_orbits(path.parent, file, load_orbits)
+    if from_files and file.start_gps is None:
+        earliest_ns = max(orbit.start_ns for orbit in from_files.values())
+        start_ns = earliest_ns + to_ns(file.navigation.period_s)
+    else:
+        start_ns = ((file.start_gps or _DEFAULT_START) - _GPS_EPOCH) // timedelta(microseconds=1) * 1_000
+
+    orbits: dict[str, Orbit] = dict(from_files)
+    for satellite in file.satellite:
+        if satellite.name not in orbits:
+            orbits[satellite.name] = _kepler_orbit(satellite, body, start_ns, file.j2)
+    if len(orbits) < 2:
+        raise InputError(f"it takes two satellites to locate anything, and there are {len(orbits)}")
+
+    passes_s = file.passes_s or [[0.0, file.duration_s or 0.0]]
+    passes_ns = [(start_ns + to_ns(begin_s), start_ns + to_ns(end_s)) for begin_s, end_s in passes_s]
+    scenario = Scenario(path.stem, file, body, orbits, start_ns, passes_ns)
+    _check_passes(scenario)
+    _check_spans(scenario, from_files)
+    _check_faults(scenario)
+    return scenario
+
+
+def _file_orbits(folder: Path, file: ScenarioFile, load_orbits: OrbitLoader | None) -> dict[str, FileOrbit]:
+    """Those that [[satellite]] tables pick by name alone, or else all."""
+    found: Mapping[str, FileOrbit] = {}
+    if file.orbit_files:
+        if load_orbits is None:
+            raise InputError("orbit_files cannot be read here")
+        found = load_orbits(
+            [folder / Path(name).expanduser() for name in file.orbit_files], BODIES[file.body]
+        )
+    picked = [satellite.name for satellite in file.satellite if satellite.semi_major_axis_m is None]
+    for name in picked:
+        if name not in found:
+            held = f", and orbit_files hold only {', '.join(map(repr, found))}" if found else ""
+            raise InputError(f"satellite {name!r} has no semi_major_axis_m{held}")
+    orbits = {name: found[name] for name in picked or found}
+    for satellite in file.satellite:
+        if satellite.semi_major_axis_m is not None and satellite.name in orbits:
+            raise InputError(f"satellite {satellite.name!r} has elements, and is in orbit_files too")
+    return orbits
+
+
+def _kepler_orbit(satellite: SatelliteTable, body: Body, start_ns: int, j2: bool) -> KeplerOrbit:
+    orbit = KeplerOrbit(body, start_ns, j2=j2, **satellite.model_dump(exclude={"name"}))
+    lowest_m = orbit.semi_major_axis_m * (1 - orbit.eccentricity)
+    if lowest_m <= body.radius_m:
+        raise InputError(
+            f"satellite {satellite.name!r} comes within {lowest_m:.0f} m of the centre of {body.name}, "
+            f"whose radius is {body.radius_m:.0f} m. semi_major_axis_m is in metres from the centre"
+        )
+    return orbit
+
+
+def _check_passes(scenario: Scenario) -> None:
+    last_nav_ns = -math.inf
+    for number, pass_ns in enumerate(scenario.passes_ns, start=1):
+        if pass_ns[1] <= pass_ns[0]:
+            raise InputError(f"passes_s: pass {number} must end after it begins")
+        nav_times_ns = scenario.nav_times_ns(pass_ns)
+        if nav_times_ns[0] <= last_nav_ns:
+            raise InputError(f"passes_s: pass {number} begins before the one before has ended its navigation")
+        last_nav_ns = nav_times_ns[-1]
+
+
+def _check_spans(scenario: Scenario, orbits: dict[str, FileOrbit]) -> None:
+    def text(t_ns: int) -> str:
+        return (_GPS_EPOCH + timedelta(microseconds=t_ns // 1_000)).isoformat(timespec="seconds")
+
+    first_ns = scenario.nav_times_ns(scenario.passes_ns[0])[0]
+    last_ns = scenario.nav_times_ns(scenario.passes_ns[-1])[-1]
+    for name, orbit in orbits.items():
+        if first_ns < orbit.start_ns or last_ns > orbit.stop_ns:
+            raise InputError(
+                f"the scenario needs orbits from {text(first_ns)} to {text(last_ns)} GPS time, "
+                f"but that of {name!r} spans {text(orbit.start_ns)} to {text(orbit.stop_ns)}"
+            )
+
+
+def _check_faults(scenario: Scenario) -> None:
+    for kind, faults in scenario.file.fault:
+        for fault in faults:
+            if fault.sat is not None and fault.sat not in scenario.orbits:
+                known = ", ".join(map(repr, scenario.orbits))
+                raise InputError(f"fault.{kind}: there is no satellite {fault.sat!r}, only {known}")
