@@ -40,6 +40,7 @@ class TextFile(io.TextIOWrapper):
         wide = _wide_encoding(sample)
         super().__init__(content, wide or "utf-8", "replace" if wide else "surrogateescape")
         self.path = path
+        self.first_bytes = sample
         self._stored = stored
         declared = _XML_ENCODING.match(sample)
         self._code_page = declared[1].decode() if declared else os.environ.get(CODE_PAGE_VARIABLE)
