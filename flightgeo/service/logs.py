@@ -1,12 +1,30 @@
 """Logs go to standard error: as JSON Lines, or for people on a terminal."""
 
 import sys
-from contextlib import suppress
-
-import structlog
-from structlog.typing import EventDict, Processor
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from flightgeo_interfaces.names import printable
+
+
+@contextmanager
+def _hidden(module: str) -> Iterator[None]:
+    loaded = module in sys.modules
+    if not loaded:
+        sys.modules[module] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        if not loaded:
+            del sys.modules[module]
+
+
+# structlog imports rich wherever it is installed, and the flight process must not carry it.
+with _hidden("rich"):
+    import structlog
+    from structlog.typing import EventDict, Processor
+
+log = structlog.get_logger()
 
 
 class _StandardError:

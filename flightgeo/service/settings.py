@@ -27,7 +27,7 @@ class ControlSettings(Section):
 
 class SecuritySettings(Section):
     key: Text | None = None
-    allowed: list[Text] = []
+    allowed: list[Text] = Field(default_factory=list)
     unprotected: bool = False
 
     @model_validator(mode="after")
