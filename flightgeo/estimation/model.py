@@ -45,6 +45,9 @@ class Model:
         self.orbit_states = 3 if orbit_sigma_m > 0.0 else 0
         self.satellite_states = self.clock_states + self.orbit_states
 
+    def block_start(self, block: int) -> int:
+        return self.emitter_states + block * self.satellite_states
+
     def priors(self) -> list[float]:
         """The constructor's arguments after the body."""
         return [

@@ -1,0 +1,167 @@
+"""The default method: a Gaussian sum that is relinearised while young, and the paper's EKFs once settled."""
+
+import math
+from typing import Final
+
+from flightgeo.estimation.bank import Bank, SingularGeometry
+from flightgeo.estimation.component import Component, extend, heaviest_first
+from flightgeo.estimation.doubt import better_place, note_strain
+from flightgeo.estimation.dynamics import PASS_GAP_NS, predict
+from flightgeo.estimation.gaussian import Gaussian
+from flightgeo.estimation.history import History, cell_sigma_m
+from flightgeo.estimation.outliers import misfit_limit, updated, updated_robustly
+from flightgeo.estimation.pulse import Pulse
+from flightgeo.estimation.residuals import residuals
+from flightgeo.estimation.review import review
+from flightgeo.estimation.search import distinct, search, straightened
+from flightgeo.estimation.settling import can_settle, reduced, settle, tiled
+from flightgeo.estimation.thinning import thinned
+from flightgeo.geometry.vectors import distance
+from flightgeo.limits import MAX_KEPT_PULSES
+
+# A settled filter with second-order terms above this many sigmas must keep pulses again.
+_WAKING: Final = 0.5
+# A settled filter's record of its own misfit spans about this many measurements.
+_MISFIT_MEMORY: Final = 200.0
+
+
+def advance(old: Bank, pulse: Pulse) -> tuple[Bank, bool]:
+    """The bank after a pulse, and whether it started afresh because the emitter is elsewhere."""
+    bank = old.copy()
+    bank.newest_ns = max(old.newest_ns, pulse.t_ns)
+    if old.has_estimate():
+        gap_s = abs(pulse.t_ns - old.newest_ns) * 1e-9
+        pulse = Pulse(pulse.t_ns, [reception.repeated_after(gap_s) for reception in pulse.receptions])
+    new_pass = pulse.t_ns - old.newest_ns > PASS_GAP_NS
+    if new_pass and bank.components and bank.model.moves:
+        settle(bank)  # one straight path cannot span the gap
+
+    if bank.history is not None and bank.components:
+        left_out = _grow(bank, bank.history.plus(pulse))
+    elif bank.filters:
+        left_out = _filter(bank, pulse, new_pass)
+    else:
+        left_out = _start(bank, [], pulse)
+    note_strain(bank, pulse, left_out)
+
+    moved = better_place(bank) if bank.doubted else None
+    if moved is None:
+        return bank, False
+    fresh = Bank(bank.model)
+    fresh.newest_ns = bank.newest_ns
+    _adopt(fresh, moved[0], moved[1])
+    return fresh, True
+
+
+def _start(bank: Bank, priors: list[Gaussian], pulse: Pulse) -> int:
+    if not priors and _receivers_coincide(pulse):
+        raise SingularGeometry("the receivers coincide, within their navigation error")
+    history = History(bank.model, priors, [pulse])
+    components = heaviest_first(search(history, [0]))
+    if not components or _is_troubled(history, components[0]):
+        components = review(history, [], components)
+    if not components:
+        raise SingularGeometry("no place in view fits the arrival times")
+    bank.filters = []
+    return _adopt(bank, history, components)
+
+
+def _receivers_coincide(pulse: Pulse) -> bool:
+    first = pulse.receptions[0]
+    for other in pulse.receptions:
+        nav_m2 = first.noise_variance_m2() - first.range_variance_m2 + other.noise_variance_m2() - other.range_variance_m2
+        if distance(first.position_m, other.position_m) > 1.0 + 5.0 * math.sqrt(max(nav_m2, 0.0)):
+            return False
+    return True
+
+
+def _grow(bank: Bank, history: History) -> int:
+    before = bank.components
+    after = [extend(history, component, 0) for component in before]
+    surprise = min(
+        [
+            new.estimate.misfit - old.estimate.misfit + 2.0 * (before[0].log_weight - old.log_weight)
+            for old, new in zip(before, after, strict=True)
+        ]
+    )
+    after = heaviest_first(after)
+    if surprise > misfit_limit(float(history.pulses[-1].measurements(0))) or _is_troubled(history, after[0]):
+        after = review(history, before, after)
+    return _adopt(bank, history, after)
+
+
+def _is_troubled(history: History, leader: Component) -> bool:
+    # The two extra measurements allow for the pull of its window.
+    return leader.estimate.misfit > misfit_limit(history.redundancy(leader.left_out) + 2.0)
+
+
+def _adopt(bank: Bank, history: History, components: list[Component]) -> int:
+    """Make these the bank's components. Returns what the best of them left out of the last pulse."""
+    components = straightened(history, distinct(history, components))
+    leader = components[0]
+    bank.history, bank.components, bank.cell_sigma_m = history, components, history.cell_sigma_m
+    bank.residuals = residuals(leader.estimate, bank.model, history.pulses[-1], leader.left_out[-1])
+    if can_settle(history, components):
+        settle(bank)
+    elif len(history.pulses) >= MAX_KEPT_PULSES:
+        _thin(bank, history, leader)
+    return leader.left_out[-1]
+
+
+def _thin(bank: Bank, history: History, leader: Component) -> None:
+    curvature = math.sqrt(leader.estimate.curvature2 / len(history.pulses))
+    pulses, left_out = thinned(history.pulses, leader.left_out, curvature)
+    shorter = History(history.model, history.priors, pulses)
+    components = search(shorter, left_out)
+    if not components:
+        settle(bank)
+        return
+    bank.earlier_pulses = bank.pulses() - shorter.used_pulses(left_out)
+    bank.history, bank.components = shorter, straightened(shorter, distinct(shorter, components))
+
+
+def _filter(bank: Bank, pulse: Pulse, new_pass: bool) -> int:
+    """The paper's SMM-EKF step, with each filter free to leave out detections."""
+    model = bank.model
+    filters: list[Gaussian] = []
+    best: Gaussian | None = None
+    best_mask = 0
+    for gaussian in bank.filters:
+        prior = _predicted(bank, gaussian, pulse)
+        result, mask = updated_robustly(prior, model, pulse)
+        believed = updated(prior, model, pulse, 0) if mask else result
+        curvature = math.sqrt(believed.curvature2)
+        if curvature * prior.spread().major_m2 > _WAKING:
+            return _wake(bank, pulse, curvature if new_pass else 0.0)
+        result.slope2 = result.curvature2 = 0.0
+        result.recentre()
+        filters.append(result)
+        if best is None or result.log_weight > best.log_weight:
+            best, best_mask = result, mask
+    assert best is not None
+    bank.residuals = residuals(best, model, pulse, best_mask)
+    bank.filters = reduced(filters, model.moves)
+    bank.earlier_pulses += bool(pulse.used(best_mask))
+    return best_mask
+
+
+def _predicted(bank: Bank, gaussian: Gaussian, pulse: Pulse) -> Gaussian:
+    prior = gaussian.copy()
+    predict(prior, bank.model, pulse)
+    if bank.model.moves:
+        prior.recentre()
+    if prior.measurements > _MISFIT_MEMORY:
+        prior.misfit *= _MISFIT_MEMORY / prior.measurements
+        prior.measurements = _MISFIT_MEMORY
+    return prior
+
+
+def _wake(bank: Bank, pulse: Pulse, tiling_curvature: float) -> int:
+    """The filters have grown too wide for this pulse, so they become the prior of a young bank."""
+    priors = [_predicted(bank, gaussian, pulse) for gaussian in bank.filters]
+    if priors[0].spread().minor_m2 > (0.5 * cell_sigma_m(bank.model, pulse)) ** 2:
+        bank.earlier_pulses = 0  # it has wandered so far that the old pulses say nothing
+        return _start(bank, [], pulse)
+    for prior in priors:
+        prior.misfit = prior.measurements = 0.0
+    return _start(bank, tiled(priors, tiling_curvature), pulse)

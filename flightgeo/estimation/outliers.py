@@ -1,0 +1,101 @@
+"""What it costs a hypothesis to call a detection bad, and which ones a single pulse should lose."""
+
+import math
+from typing import Final
+
+from flightgeo.estimation.gaussian import Gaussian
+from flightgeo.estimation.measurement import update
+from flightgeo.estimation.model import Model
+from flightgeo.estimation.pulse import Pulse
+from flightgeo.estimation.residuals import residuals
+
+# One detection in fifty is taken to be bad, and then anywhere in a wide band.
+# That makes leaving it out the better story from about four sigmas.
+OUTLIER_SHARE: Final = 0.02
+_BAND_SIGMAS: Final = 150.0
+_LEAST_BAND_M: Final = 3_000.0
+_LEAST_BAND_MPS: Final = 20.0
+# A satellite that was bad twice running has a lasting fault, which is no news the third time.
+LASTING_AFTER: Final = 2
+_LASTING_SHARE: Final = 0.3
+_LASTING_BAND_SIGMAS: Final = 5.0
+_SUSPECTS: Final = 3
+
+
+def misfit_limit(measurements: float) -> float:
+    """A chi-square that good data exceeds about one time in a hundred."""
+    count = max(measurements, 1.0)
+    return count + 2.0 * math.sqrt(2.0 * count) + 4.0
+
+
+def log_density(pulse: Pulse, left_out: int, lasting: int) -> float:
+    """The log likelihood of the detections left out. `lasting` marks those with a known fault."""
+    total = 0.0
+    lost_rates = pulse.measurements(0) - pulse.measurements(left_out)
+    for i in range(len(pulse.receptions)):
+        lost_rates -= left_out >> i & 1
+    for i, reception in enumerate(pulse.receptions):
+        if not left_out >> i & 1:
+            continue
+        known = bool(lasting >> i & 1)
+        total += math.log(_LASTING_SHARE if known else OUTLIER_SHARE)
+        total -= _log_band(reception.noise_variance_m2(), _LEAST_BAND_M, known)
+        if reception.rate_variance_m2ps2 > 0.0 and lost_rates > 0:
+            lost_rates -= 1
+            total -= _log_band(reception.rate_variance_m2ps2, _LEAST_BAND_MPS, known)
+    return total
+
+
+def _log_band(variance: float, least_band: float, known: bool) -> float:
+    sigma = math.sqrt(variance)
+    return math.log(max(_LASTING_BAND_SIGMAS * sigma, 1e-3) if known else max(_BAND_SIGMAS * sigma, least_band))
+
+
+def log_density_of_all(pulses: list[Pulse], left_out: list[int]) -> float:
+    if not any(left_out):
+        return 0.0
+    total = 0.0
+    streaks: dict[str, int] = {}
+    for pulse, mask in zip(pulses, left_out, strict=True):
+        lasting = count_streaks(streaks, pulse, mask)
+        if mask:
+            total += log_density(pulse, mask, lasting)
+    return total
+
+
+def count_streaks(streaks: dict[str, int], pulse: Pulse, left_out: int) -> int:
+    """Update how often in a row each satellite was the odd one out. Returns the mask of lasting faults."""
+    lasting = 0
+    if pulse.used(left_out):  # a refused pulse blames nobody
+        for i, reception in enumerate(pulse.receptions):
+            before = streaks.pop(reception.sat, 0)
+            if left_out >> i & 1:
+                streaks[reception.sat] = min(before + 1, LASTING_AFTER)
+                lasting |= int(before >= LASTING_AFTER) << i
+    return lasting
+
+
+def updated(prior: Gaussian, model: Model, pulse: Pulse, left_out: int) -> Gaussian:
+    result = prior.copy()
+    update(result, model, pulse, left_out)
+    if left_out:
+        result.log_weight += log_density(pulse, left_out, 0)
+    return result
+
+
+def updated_robustly(prior: Gaussian, model: Model, pulse: Pulse) -> tuple[Gaussian, int]:
+    """The likeliest update of a predicted Gaussian, found by leaving out one detection at a time."""
+    best, best_mask = updated(prior, model, pulse, 0), 0
+    latest, mask = best, 0
+    while latest.misfit - prior.misfit > misfit_limit(latest.measurements - prior.measurements):
+        ranked = sorted(
+            [(-found.size2(), i) for i, found in enumerate(residuals(latest, model, pulse, mask)) if found.used]
+        )
+        masks = [pulse.toggled(mask, i) for _, i in ranked[:_SUSPECTS]]
+        trials = [updated(prior, model, pulse, candidate) for candidate in masks]
+        weights = [trial.log_weight for trial in trials]
+        chosen = weights.index(max(weights))
+        latest, mask = trials[chosen], masks[chosen]
+        if latest.log_weight > best.log_weight:
+            best, best_mask = latest, mask
+    return best, best_mask

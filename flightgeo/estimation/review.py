@@ -1,0 +1,143 @@
+"""When the kept pulses disagree, judges every detection again, the first pulse's included."""
+
+from typing import Final
+
+from flightgeo.estimation.component import Component, extend, heaviest_first, refit
+from flightgeo.estimation.dynamics import predict
+from flightgeo.estimation.history import History
+from flightgeo.estimation.outliers import LASTING_AFTER, updated_robustly
+from flightgeo.estimation.residuals import residuals
+from flightgeo.estimation.search import pruned, search
+
+Masks = tuple[int, ...]
+
+# These bound the work of one review.
+_STARTS: Final = 3
+_SUSPECTS: Final = 6
+_ROUNDS: Final = 12
+_FULL_SEARCHES: Final = 5
+_FEW_DETECTIONS: Final = 9
+_RIVAL_LOG_WEIGHT: Final = 9.0
+
+
+def review(history: History, before: list[Component], trusting: list[Component]) -> list[Component]:
+    """`before` has not seen the last pulse; `trusting` has believed all of it."""
+    tried: dict[Masks, Component] = {}
+    starts = _apart(trusting) + [_extend_warily(history, component) for component in _apart(before)]
+    clean = [0] * len(history.pulses)
+    if not starts or any(starts[0].left_out):
+        starts += _apart(search(history, clean, max(1, history.measurements(clean) // 3)))
+    for start in starts:
+        _climb(history, start, tried)
+    for start in _apart(starts)[:1]:
+        for masks in _without_one_satellite(history):
+            _note(tried, refit(history, start, masks))
+
+    ranked = heaviest_first(list(tried.values()))
+    rivals = [each.left_out for each in ranked if each.log_weight > ranked[0].log_weight - _RIVAL_LOG_WEIGHT]
+    chosen = rivals[:_FULL_SEARCHES]
+    if not history.priors and sum([len(pulse.receptions) for pulse in history.pulses]) <= _FEW_DETECTIONS:
+        # With so little data, one bad detection can have put every start in the wrong place.
+        chosen += [masks for masks in _without_one_detection(history) if masks not in chosen]
+
+    result: list[Component] = []
+    searched: list[list[int]] = []
+    for masks in chosen:
+        found = search(history, masks) if history.used_pulses(masks) or history.priors else []
+        if found:
+            result += found
+            searched.append(masks)
+    result += [component for component in trusting if component.left_out not in searched]
+    present = [component.left_out for component in result]
+    return pruned(result + [each for each in ranked if each.left_out in rivals and each.left_out not in present])
+
+
+def _apart(components: list[Component]) -> list[Component]:
+    """The heaviest few that are in different places."""
+    chosen: list[Component] = []
+    for component in heaviest_first(components):
+        if len(chosen) < _STARTS and all([other.distance2(component) > 25.0 for other in chosen]):  # noqa: C419
+            chosen.append(component)
+    return chosen
+
+
+def _extend_warily(history: History, component: Component) -> Component:
+    prior = component.estimate.copy()
+    predict(prior, history.model, history.pulses[-1])
+    return extend(history, component, updated_robustly(prior, history.model, history.pulses[-1])[1])
+
+
+def _climb(history: History, component: Component, tried: dict[Masks, Component]) -> None:
+    """Change the verdict on one detection at a time, for as long as that helps."""
+    _note(tried, component)
+    for _ in range(_ROUNDS):
+        best = component
+        for masks in _neighbours(history, component):
+            trial = refit(history, component, masks)
+            _note(tried, trial)
+            if trial.log_weight > best.log_weight:
+                best = trial
+        if best is component:
+            return
+        component = best
+
+
+def _note(tried: dict[Masks, Component], component: Component) -> None:
+    key = tuple(component.left_out)
+    if key not in tried or component.log_weight > tried[key].log_weight:
+        tried[key] = component
+
+
+def _neighbours(history: History, component: Component) -> list[list[int]]:
+    """Masks that drop one of the worst used detections, or take back one of the best left out."""
+    worst: list[tuple[float, int, int]] = []
+    best: list[tuple[float, int, int]] = []
+    for k, pulse in enumerate(history.pulses):
+        mask, estimate = component.left_out[k], component.estimate
+        if any([reception.sat not in estimate.sats for reception in pulse.receptions]):  # noqa: C419
+            estimate = estimate.copy()
+            predict(estimate, history.model, pulse)
+        for i, residual in enumerate(residuals(estimate, history.model, pulse, mask)):
+            if residual.used:
+                entry = (-residual.size2(), k, pulse.toggled(mask, i))
+                if len(pulse.used(mask)) > 2 or not worst or worst[-1][1] != k:  # a pair goes out as one
+                    worst.append(entry)
+            elif pulse.used(mask):
+                best.append((residual.size2(), k, pulse.toggled(mask, i)))
+            elif len(pulse.receptions) > 2 or i == 0:
+                best.append((residual.size2(), k, 0 if len(pulse.receptions) == 2 else 1 << i))
+    moves = sorted(worst)[:_SUSPECTS] + sorted(best)[: _SUSPECTS // 2]
+    neighbours = [_with(component.left_out, k, mask) for _, k, mask in moves]
+    # Leaving out what fixes the position at all would explain anything.
+    return [masks for masks in neighbours if history.redundancy(masks) >= 0]
+
+
+def _with(left_out: list[int], index: int, mask: int) -> list[int]:
+    changed = left_out.copy()
+    changed[index] = mask
+    return changed
+
+
+def _without_one_detection(history: History) -> list[list[int]]:
+    clean = [0] * len(history.pulses)
+    return [
+        _with(clean, k, mask)
+        for k, pulse in enumerate(history.pulses)
+        for mask in sorted({pulse.toggled(0, i) for i in range(len(pulse.receptions))})
+    ]
+
+
+def _without_one_satellite(history: History) -> list[list[int]]:
+    """For a small formation, where a lasting fault can pass for a different position."""
+    last = history.pulses[-1]
+    if len(history.pulses) <= LASTING_AFTER or not 2 < len(last.receptions) <= _SUSPECTS:
+        return []
+    choices: list[list[int]] = []
+    for blamed in last.receptions:
+        masks = [0] * len(history.pulses)
+        for k, pulse in enumerate(history.pulses):
+            for i, reception in enumerate(pulse.receptions):
+                if reception.sat == blamed.sat:
+                    masks[k] = pulse.toggled(0, i)
+        choices.append(masks)
+    return choices

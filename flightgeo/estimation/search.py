@@ -1,0 +1,159 @@
+"""Finds every place that explains the kept pulses, and keeps the set of components small and linear.
+
+The footprint is tiled with Gaussian windows that sum to a flat prior, and a component is fitted
+in each that the pulses can reach. No geometry is a special case: a root that noise has removed,
+a ridge, or a whole region comes out as the components that cover it.
+"""
+
+import math
+from typing import Final
+
+from flightgeo.estimation.component import NO_WINDOW, OPEN_GROUND, Component, distortion, fit, heaviest_first
+from flightgeo.estimation.gaussian import Gaussian, log_sum
+from flightgeo.estimation.history import FOOTPRINT_RINGS, WINDOW_PER_SPACING, History
+from flightgeo.estimation.measurement import misses
+from flightgeo.estimation.model import VELOCITY
+from flightgeo.geometry.site import Site, site_with_up
+from flightgeo.geometry.vectors import plus_scaled, scaled
+from flightgeo.limits import MAX_COMPONENTS
+
+# A hypothesis ten million times less likely than the best is dropped.
+PRUNED_LOG_WEIGHT: Final = 16.0
+# Past this change in chi-square, one Gaussian misstates the odds of its own tails.
+DISTORTED: Final = 0.6
+_CELL_REACH_SIGMAS: Final = 2.0
+# A solution this much narrower than its window no longer feels it.
+_NARROW: Final = 0.25
+_WORTH_SPLITTING: Final = 0.1
+# A split lays nine windows along an axis, in sigmas of the parent.
+_SLICES: Final = 9
+_SLICE_SPACING: Final = 0.9
+_SLICE_SIGMA: Final = 0.5
+
+
+def search(history: History, left_out: list[int], tolerated_misses: int = 0) -> list[Component]:
+    """The components of the whole prior, for one choice of detections."""
+    if history.priors:
+        moves = history.model.moves
+        return [
+            fit(
+                history,
+                prior,
+                NO_WINDOW,
+                left_out,
+                prior.centre(),
+                (prior.mean[VELOCITY], prior.mean[VELOCITY + 1]) if moves else (0.0, 0.0),
+            )
+            for prior in history.priors
+        ]
+    found: list[Component] = []
+    sigma_m = history.cell_sigma_m
+    for site, area_m2 in footprint_cells(history):
+        if _is_in_reach(history, site, left_out, tolerated_misses):
+            found.append(fit(history, history.patch(site, sigma_m, area_m2), sigma_m, left_out, site, (0.0, 0.0)))
+    return distinct(history, found)
+
+
+def footprint_cells(history: History) -> list[tuple[Site, float]]:
+    """Sites on rings around the point below the first pulse's lowest satellite, each with its area."""
+    body, altitude_m = history.model.body, history.model.altitude_m
+    nadir = site_with_up(body, body.up(history.pulses[0].lowest().position_m), altitude_m)
+    spacing_rad = history.cell_sigma_m / WINDOW_PER_SPACING / body.radius_m
+    cells: list[tuple[Site, float]] = []
+    for ring in range(FOOTPRINT_RINGS + 1):
+        angle_rad = ring * spacing_rad
+        count = max(1, int(2.0 * math.pi * math.sin(angle_rad) / spacing_rad + 0.5))
+        band = math.cos(max(angle_rad - 0.5 * spacing_rad, 0.0)) - math.cos(angle_rad + 0.5 * spacing_rad)
+        area_m2 = 2.0 * math.pi * body.radius_m * body.radius_m * band / count
+        for i in range(count):
+            bearing_rad = 2.0 * math.pi * i / count
+            aside = nadir.horizontal(math.cos(bearing_rad), math.sin(bearing_rad))
+            up = plus_scaled(scaled(nadir.up, math.cos(angle_rad)), aside, math.sin(angle_rad))
+            cells.append((site_with_up(body, up, altitude_m), area_m2))
+    return cells
+
+
+def _is_in_reach(history: History, site: Site, left_out: list[int], tolerated_misses: int) -> bool:
+    model, first_ns = history.model, history.pulses[0].t_ns
+    for i, pulse in enumerate(history.pulses):
+        travel_m = 4.0 * model.speed_sigma_mps * abs(pulse.t_ns - first_ns) * 1e-9
+        reach_m = _CELL_REACH_SIGMAS * history.cell_sigma_m + travel_m
+        tolerated_misses -= misses(site, model, reach_m, pulse.used(left_out[i]))
+        if tolerated_misses < 0:
+            return False
+    return True
+
+
+def distinct(history: History, components: list[Component]) -> list[Component]:
+    """Drop the unlikely, and let one component stand for each small solution. Heaviest first."""
+    whole: list[Component] = []
+    rest: list[Component] = []
+    for component in pruned(components):
+        if _is_covered(whole, component):
+            continue
+        if 0.0 < math.sqrt(component.spread.major_m2) < _NARROW * component.window_m:
+            freed = fit(
+                history, component.origin, OPEN_GROUND, component.left_out, component.centre, component.velocity_mps
+            )
+            if not _is_covered(whole, freed):
+                whole.append(freed)
+        elif component.window_m == OPEN_GROUND:
+            whole.append(component)
+        else:
+            rest.append(component)
+    return pruned(whole + [component for component in rest if not _is_covered(whole, component)])
+
+
+def _is_covered(whole: list[Component], component: Component) -> bool:
+    for other in whole:  # noqa: SIM110 (a generator would not compile to a loop)
+        if other.distance2(component) < 1.0 and other.left_out == component.left_out:
+            return True
+    return False
+
+
+def pruned(components: list[Component]) -> list[Component]:
+    ranked = heaviest_first([component for component in components if math.isfinite(component.log_weight)])
+    return [each for each in ranked[:MAX_COMPONENTS] if each.log_weight > ranked[0].log_weight - PRUNED_LOG_WEIGHT]
+
+
+def straightened(history: History, components: list[Component]) -> list[Component]:
+    """Split each weighty component that is too long to be Gaussian."""
+    total = log_sum([component.log_weight for component in components])
+    result: list[Component] = []
+    for component in components:
+        weighty = math.exp(component.log_weight - total) > _WORTH_SPLITTING
+        if weighty and distortion(history, component) > DISTORTED:
+            result.extend(_split(history, component))
+        else:
+            result.append(component)
+    return pruned(result) if len(result) > len(components) else result
+
+
+def _split(history: History, parent: Component) -> list[Component]:
+    spread, origin = parent.spread, parent.origin
+    sigma_m = math.sqrt(spread.major_m2)
+    first_m, second_m, _ = origin.site.offset_to(parent.centre)
+    span_s = (history.newest_ns - origin.t_ns) * 1e-9
+    middle_m = spread.along(first_m - parent.velocity_mps[0] * span_s, second_m - parent.velocity_mps[1] * span_s)
+    window_m = NO_WINDOW if history.priors else _SLICE_SIGMA * sigma_m
+    children: list[Component] = []
+    for i, piece in enumerate(sliced(origin, spread.major_x, spread.major_y, middle_m, sigma_m)):
+        guess_m = (i - _SLICES // 2) * _SLICE_SPACING * sigma_m / (1.0 + _SLICE_SIGMA * _SLICE_SIGMA)
+        site = parent.centre.moved(guess_m * spread.major_x, guess_m * spread.major_y, 0.0)
+        children.append(fit(history, piece, window_m, parent.left_out, site, parent.velocity_mps))
+    return children
+
+
+def sliced(gaussian: Gaussian, x: float, y: float, middle_m: float, sigma_m: float) -> list[Gaussian]:
+    """Pieces that sum to the Gaussian within four `sigma_m` of `middle_m`, along the direction (x, y)."""
+    row = [0.0] * len(gaussian.mean)
+    row[0], row[1] = x, y
+    spacing_m = _SLICE_SPACING * sigma_m
+    pieces: list[Gaussian] = []
+    for i in range(_SLICES):
+        piece = gaussian.copy()
+        piece.observe(row, middle_m + (i - _SLICES // 2) * spacing_m, (_SLICE_SIGMA * sigma_m) ** 2)
+        piece.log_weight += math.log(spacing_m)
+        piece.misfit = gaussian.misfit
+        pieces.append(piece)
+    return pieces

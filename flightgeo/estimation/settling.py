@@ -1,0 +1,89 @@
+"""The passages between a young bank, which keeps its pulses, and a settled one, which does not."""
+
+import math
+from typing import Final
+
+from flightgeo.estimation.bank import Bank, by_weight
+from flightgeo.estimation.component import LINEAR, Component, distortion
+from flightgeo.estimation.gaussian import Gaussian, log_sum, merged
+from flightgeo.estimation.history import History
+from flightgeo.estimation.search import DISTORTED, PRUNED_LOG_WEIGHT, sliced
+from flightgeo.limits import MAX_COMPONENTS, MAX_KEPT_PULSES
+
+# Enough data for a bad early detection to have shown itself.
+_LEAST_PULSES: Final = 8
+_LEAST_REDUNDANCY: Final = 10
+_NEGLIGIBLE: Final = 1e-3
+_WORTH_TILING: Final = 0.02
+_TILES: Final = 9
+
+
+def can_settle(history: History, components: list[Component]) -> bool:
+    if len(history.pulses) < _LEAST_PULSES or history.redundancy(components[0].left_out) < _LEAST_REDUNDANCY:
+        return False
+    total = log_sum([component.log_weight for component in components])
+    full = len(history.pulses) >= MAX_KEPT_PULSES
+    fault = 0.0
+    for component in components:
+        if component.estimate.nonlinearity() >= LINEAR:
+            # The quick bound is loose when lasting errors dominate, so a full history gets the true test.
+            excess = min(distortion(history, component) / DISTORTED, 10.0) if full else 1.0 / _NEGLIGIBLE
+            fault += math.exp(component.log_weight - total) * excess
+    return fault < 1.0
+
+
+def settle(bank: Bank) -> None:
+    filters: list[Gaussian] = []
+    for component in bank.components:
+        gaussian = component.estimate.copy()
+        gaussian.log_weight = component.log_weight
+        gaussian.widen_for_bend()
+        gaussian.recentre()
+        filters.append(gaussian)
+    bank.earlier_pulses = bank.pulses()
+    bank.filters = reduced(filters, bank.model.moves)
+    bank.history, bank.components = None, []
+
+
+def reduced(filters: list[Gaussian], moves: bool) -> list[Gaussian]:
+    """Drop the unlikely filters, and merge those that have come to say the same."""
+    filters = by_weight(filters)
+    if len(filters) == 1:
+        return filters
+    kept: list[Gaussian] = []
+    for gaussian in filters:
+        if gaussian.log_weight < -PRUNED_LOG_WEIGHT:
+            break
+        for i, other in enumerate(kept):
+            if _say_the_same(other, gaussian):
+                kept[i] = merged(other, gaussian, moves)
+                kept[i].recentre()
+                break
+        else:
+            kept.append(gaussian)
+    return by_weight(kept)
+
+
+def _say_the_same(heavier: Gaussian, lighter: Gaussian) -> bool:
+    first_m, second_m, _ = heavier.site.offset_to(lighter.site)
+    distance2 = heavier.spread().distance2(first_m, second_m)
+    share = 1.0 / (1.0 + math.exp(heavier.log_weight - lighter.log_weight))
+    return distance2 < 16.0 and share * distance2 < 0.25 and heavier.sats == lighter.sats
+
+
+def tiled(priors: list[Gaussian], curvature: float) -> list[Gaussian]:
+    """Cut wide priors into pieces, so that each root inside one gets a component of its own."""
+    for _ in range(2):  # the second round takes what is then the longer axis
+        total = log_sum([prior.log_weight for prior in priors])
+        room = MAX_COMPONENTS - len(priors)
+        pieces: list[Gaussian] = []
+        for prior in priors:
+            spread = prior.spread()
+            if curvature * spread.major_m2 > 1.0 and room >= _TILES and prior.log_weight - total > math.log(_WORTH_TILING):
+                middle_m = spread.along(prior.mean[0], prior.mean[1])
+                pieces += sliced(prior, spread.major_x, spread.major_y, middle_m, math.sqrt(spread.major_m2))
+                room -= _TILES
+            else:
+                pieces.append(prior)
+        priors = pieces
+    return priors
