@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from difflib import get_close_matches
 from importlib.resources import files
 from pathlib import Path
 from typing import Protocol
@@ -12,7 +11,7 @@ from typing import Protocol
 from flightgeo.geometry.body import BODIES, Body
 from flightgeo.geometry.orbits import KeplerOrbit, Orbit
 from flightgeo_interfaces.errors import InputError
-from flightgeo_interfaces.toml_files import load_toml
+from flightgeo_interfaces.toml_files import did_you_mean, load_toml
 from flightgeo_sim.tables import SatelliteTable, ScenarioFile
 
 _GPS_EPOCH = datetime(1980, 1, 6)
@@ -37,12 +36,20 @@ def to_ns(seconds: float) -> int:
 
 @dataclass(frozen=True)
 class Scenario:
-    name: str
+    path: Path
     file: ScenarioFile
     body: Body
     orbits: dict[str, Orbit]
     start_ns: int
     passes_ns: list[tuple[int, int]]  # when the receivers listen: from, and up to but not including
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def last_nav_ns(self) -> int:
+        return self.nav_times_ns(self.passes_ns[-1])[-1]
 
     def nav_times_ns(self, pass_ns: tuple[int, int]) -> range:
         """From one period before a pass until after it."""
@@ -71,7 +78,7 @@ def _find(name_or_path: str | Path) -> Path:
         return shipped[str(name_or_path)]
     if path.exists():
         return path
-    guess = "".join(f" Did you mean {name}?" for name in get_close_matches(path.name, shipped, n=1))
+    guess = did_you_mean(path.name, shipped)
     raise InputError(f"{path} is neither a file nor a shipped scenario ({', '.join(shipped)}).{guess}")
 
 
@@ -93,7 +100,7 @@ def _resolve(path: Path, file: ScenarioFile, load_orbits: OrbitLoader | None) ->
 
     passes_s = file.passes_s or [[0.0, file.duration_s or 0.0]]
     passes_ns = [(start_ns + to_ns(begin_s), start_ns + to_ns(end_s)) for begin_s, end_s in passes_s]
-    scenario = Scenario(path.stem, file, body, orbits, start_ns, passes_ns)
+    scenario = Scenario(path, file, body, orbits, start_ns, passes_ns)
     _check_passes(scenario)
     _check_spans(scenario, from_files)
     _check_faults(scenario)
@@ -148,7 +155,7 @@ def _check_spans(scenario: Scenario, orbits: dict[str, FileOrbit]) -> None:
         return (_GPS_EPOCH + timedelta(microseconds=t_ns // 1_000)).isoformat(timespec="seconds")
 
     first_ns = scenario.nav_times_ns(scenario.passes_ns[0])[0]
-    last_ns = scenario.nav_times_ns(scenario.passes_ns[-1])[-1]
+    last_ns = scenario.last_nav_ns
     for name, orbit in orbits.items():
         if first_ns < orbit.start_ns or last_ns > orbit.stop_ns:
             raise InputError(

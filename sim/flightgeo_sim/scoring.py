@@ -18,7 +18,9 @@ class Miss(NamedTuple):
     distance2: float  # squared Mahalanobis distance: under CHI2_95 inside the 95 % ellipse
 
 
-def miss(body: Body, pos_m: Sequence[float], cov_m2: Sequence[Sequence[float]], true_m: Sequence[float]) -> Miss:
+def miss(
+    body: Body, pos_m: Sequence[float], cov_m2: Sequence[Sequence[float]], true_m: Sequence[float]
+) -> Miss:
     """The horizontal miss. A covariance that is not positive holds nothing."""
     up = body.up((pos_m[0], pos_m[1], pos_m[2]))
     plane = np.array(east_north(up))

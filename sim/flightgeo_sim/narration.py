@@ -1,0 +1,181 @@
+"""Tells a run on a terminal of 80 columns: a row for each fix of one beacon, or a tally of many."""
+
+import math
+import textwrap
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from flightgeo.geometry.body import Body, east_north
+from flightgeo_interfaces.fixes import Fix, Mode
+from flightgeo_interfaces.housekeeping import Event
+from flightgeo_interfaces.names import printable
+from flightgeo_sim.judge import Finding, Judge
+from flightgeo_sim.scenario import Scenario
+from flightgeo_sim.scoring import CHI2_95
+from flightgeo_sim.stream import stream
+from flightgeo_sim.truth import Truth
+
+_WIDTH = 79
+_TALLIES = 10
+_FIX_ROW = "{:>8} {:>5}  {:<20}  {:<20} {:>8}  {}"
+_TALLY_ROW = "{:>8} {:>7} {:>9} {:>10} {:>7} {:>8}"
+_BEACON_ROW = "{:<14} {:<20} {:>6} {:>9} {:>9}  {}"
+
+
+class Narrator:
+    """Knows the truth by running the same seed as the simulator does."""
+
+    def __init__(self, scenario: Scenario, seed: int | None) -> None:
+        self._scenario = scenario
+        self._truths = (message for _, message in stream(scenario, seed) if isinstance(message, Truth))
+        self._next_truth = next(self._truths, None)
+        self._judge = Judge(scenario.body)
+        beacons = scenario.file.beacon
+        self._tallies = sum(beacon.count for beacon in beacons) != 1 or not beacons[0].named
+        self._moves = any(b.speed_sigma_mps or b.east_mps or b.north_mps for b in beacons)
+        self._tally_step_ns = sum(end - begin for begin, end in scenario.passes_ns) // _TALLIES
+        self._next_tally_ns = scenario.start_ns + self._tally_step_ns
+        self._pass = 0
+        self._events: Counter[str] = Counter()
+        self.fixes = 0
+
+    def begin(self) -> None:
+        _say(f"{self._scenario.name}: {self._scenario.file.description}".removesuffix(": "))
+        print()
+        if self._tallies:
+            print(_TALLY_ROW.format("time", "fixes", "resolved", "ambiguous", "merged", "expired"))
+        else:
+            second = "next, or velocity" if self._moves else "next"
+            print(_FIX_ROW.format("time", "modes", "likeliest candidate", second, "ellipse", "status"))
+        print("-" * _WIDTH, flush=True)
+
+    def take_fix(self, fix: Fix) -> None:
+        self._learn_truth(fix.t_ns + 60 * 10**9)
+        self._judge.take_fix(fix)
+        self.fixes += 1
+        passes_ns = self._scenario.passes_ns
+        current = sum(begin_ns - 10**9 <= fix.t_ns for begin_ns, _ in passes_ns)
+        if len(passes_ns) > 1 and current > self._pass:
+            self._pass = current
+            print(f"pass {current}")
+        if not self._tallies:
+            print(self._fix_row(fix), flush=True)
+        elif fix.t_ns >= self._next_tally_ns:
+            self._next_tally_ns = fix.t_ns + self._tally_step_ns
+            print(self._tally_row(fix.t_ns), flush=True)
+
+    def take_event(self, event: Event) -> None:
+        self._judge.take_event(event)
+        self._events[event.code] += 1
+
+    def end(self) -> None:
+        self._learn_truth(math.inf)
+        if self._tallies:
+            print(self._tally_row(self._scenario.passes_ns[-1][1]))
+        print()
+        outcomes = self._judge.outcomes()
+        if not outcomes:
+            _say("No beacon's pulse reached two satellites.")
+        elif self._tallies:
+            self._tell_all(outcomes)
+        else:
+            for finding in outcomes.values():
+                _say("\n".join(self._conclusion(finding)))
+
+    def _learn_truth(self, until_ns: float) -> None:
+        while self._next_truth is not None and self._next_truth.t_ns <= until_ns:
+            self._judge.expect(self._next_truth)
+            self._next_truth = next(self._truths, None)
+
+    def _clock(self, t_ns: int) -> str:
+        minutes, seconds = divmod(max(0, round((t_ns - self._scenario.start_ns) / 1e9)), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+    def _fix_row(self, fix: Fix) -> str:
+        best, *others = fix.modes
+        second = _candidate(others[0]) if others else ""
+        if fix.status == "resolved" and best.vel_mps is not None:
+            second = _velocity(self._scenario.body, best, best.vel_mps)
+        size = _length(best.ellipse.semi_major_m)
+        return _FIX_ROW.format(
+            self._clock(fix.t_ns), len(fix.modes), _candidate(best), second, size, fix.status
+        )
+
+    def _tally_row(self, t_ns: int) -> str:
+        statuses = Counter(fix.status for fix in self._judge.tracks.values())
+        withdrawn = (self._events["emitter_merged"], self._events["emitter_expired"])
+        return _TALLY_ROW.format(
+            self._clock(t_ns), self.fixes, statuses["resolved"], statuses["ambiguous"], *withdrawn
+        )
+
+    def _conclusion(self, finding: Finding | None) -> Iterator[str]:
+        if finding is None:
+            yield "The service gave no fix."
+            return
+        fix, mode, body = finding.fix, finding.fix.modes[0], self._scenario.body
+        state = "Resolved at" if fix.status == "resolved" else "Still ambiguous, and likeliest at"
+        ellipse = f"{_length(mode.ellipse.semi_major_m)} by {_length(mode.ellipse.semi_minor_m)}"
+        yield f"{state} {_place(mode, 4)} from {fix.pulses} pulses."
+        yield f"The 95 % ellipse's semi-axes are {ellipse}."
+        if mode.vel_mps is not None:
+            measured, true = (_velocity(body, mode, v) for v in (mode.vel_mps, finding.true_vel_mps))
+            yield f"It moves at {measured} (truly {true})."
+        yield f"Error against the truth: {_length(finding.miss.error_m)}, {_side(finding)} the ellipse."
+
+    def _tell_all(self, outcomes: dict[str, Finding | None]) -> None:
+        print(_BEACON_ROW.format("beacon", "found at", "pulses", "ellipse", "error", "truth is"))
+        print("-" * _WIDTH)
+        resolved = []
+        for beacon in sorted(outcomes, key=lambda name: (len(name), name)):
+            finding = outcomes[beacon]
+            if finding is None or finding.fix.status != "resolved":
+                print(f"{printable(beacon):<14} not resolved")
+                continue
+            resolved.append(finding)
+            mode = finding.fix.modes[0]
+            sizes = _length(mode.ellipse.semi_major_m), _length(finding.miss.error_m)
+            print(
+                _BEACON_ROW.format(
+                    printable(beacon), _place(mode, 3), finding.fix.pulses, *sizes, _side(finding)
+                )
+            )
+        print()
+        _say(
+            f"Resolved {len(resolved)} of {len(outcomes)} beacons, "
+            f"and made {len(self._judge.false_tracks())} false tracks."
+        )
+        if resolved:
+            median = _length(float(np.median([finding.miss.error_m for finding in resolved])))
+            inside = sum(_side(finding) == "inside" for finding in resolved)
+            _say(f"Error against the truth: {median} at the median, {inside} inside their 95 % ellipses.")
+
+
+def _say(text: str) -> None:
+    for line in text.split("\n"):
+        print(textwrap.fill(printable(line), _WIDTH))
+
+
+def _side(finding: Finding) -> str:
+    return "inside" if finding.miss.distance2 <= CHI2_95 else "outside"
+
+
+def _place(mode: Mode, decimals: int) -> str:
+    north, east = "N" if mode.lat_deg >= 0 else "S", "E" if mode.lon_deg >= 0 else "W"
+    return f"{abs(mode.lat_deg):.{decimals}f}{north} {abs(mode.lon_deg):.{decimals}f}{east}"
+
+
+def _candidate(mode: Mode) -> str:
+    return f"{mode.probability:>4.0%} {_place(mode, 2)}"
+
+
+def _length(metres: float) -> str:
+    return f"{metres:.0f} m" if metres < 999.5 else f"{metres / 1e3:.{1 if metres < 99_950 else 0}f} km"
+
+
+def _velocity(body: Body, mode: Mode, vel_mps: list[float]) -> str:
+    x, y, z = mode.pos_m
+    east_mps, north_mps = np.array(east_north(body.up((x, y, z)))) @ vel_mps
+    course_deg = round(math.degrees(math.atan2(east_mps, north_mps))) % 360
+    return f"{math.hypot(east_mps, north_mps):.2f} m/s to {course_deg:03} deg"

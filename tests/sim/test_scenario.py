@@ -1,0 +1,111 @@
+import tomllib
+from types import SimpleNamespace
+
+import pytest
+
+from flightgeo.tracking.settings import TrackerSettings
+from flightgeo_interfaces.errors import InputError
+from flightgeo_sim.scenario import load_scenario, shipped_scenarios
+from flightgeo_sim.service_settings import as_toml, service_settings
+from flightgeo_sim.stream import simulate
+from support.scenarios import BEACON, make_scenario, write_scenario
+
+TOP = "duration_s = 100"
+
+
+@pytest.mark.parametrize(
+    ("top", "tables", "complaint"),
+    [
+        ("", BEACON, "either duration_s or passes_s"),
+        ("duration = 100", BEACON, "Did you mean 'duration_s'"),
+        ("duration_s = nan", BEACON, "duration_s"),
+        ("passes_s = [[50, 10]]", BEACON, "pass 1 must end after it begins"),
+        ("passes_s = [[0, 50], [40, 90]]", BEACON, "pass 2 begins before"),
+        (f"{TOP}\nstart_gps = 2026-01-01T00:00:00Z", BEACON, "GPS time, which has no zone"),
+        (f"{TOP}\nstart_gps = '01/02/2026'", BEACON, "start_gps"),
+        (f"{TOP}\nversion = 2", BEACON, "version"),
+        (TOP, BEACON * 2, "two beacons are called 'b'"),
+        (TOP, '[[beacon]]\nname = "b"\nlat_deg = 1', "both lat_deg and lon_deg"),
+        (TOP, f"{BEACON}jitter_s = 10", "less than period_s"),
+        (TOP, '[[satellite]]\nname = "D"\nsemi_major_axis_m = 7078.1', "in metres from the centre"),
+        (TOP, '[[satellite]]\nname = "D"', "'D' has no semi_major_axis_m"),
+        (TOP, '[[fault.dropout]]\nsat = "Z"', "no satellite 'Z'"),
+        (TOP, "[[fault.dropout]]\nfrom_s = 9\nuntil_s = 3", "until_s must be later"),
+        (TOP, "[[fault.dropuot]]", "Did you mean 'dropout'"),
+    ],
+)
+def test_a_faulty_scenario_is_refused_with_its_file_and_the_cause(tmp_path, top, tables, complaint):
+    with pytest.raises(InputError, match=rf"scenario\.toml.*{complaint}"):
+        make_scenario(tmp_path, top, tables)
+
+
+def test_a_misspelt_name_gets_the_nearest_shipped_one():
+    with pytest.raises(InputError, match="Did you mean 'mars-rover'"):
+        load_scenario("mars_rover")
+
+
+def test_a_beacon_cannot_be_drawn_where_no_ground_stays_in_view(tmp_path):
+    path = tmp_path / "long.toml"
+    text = shipped_scenarios()["footprint"].read_text().replace("duration_s = 100", "duration_s = 3000")
+    path.write_text(text.replace("period_s = 10", "in_view_s = 3000"))
+    with pytest.raises(InputError, match="no ground keeps two satellites in view for 3000 s"):
+        simulate(load_scenario(path))
+
+
+@pytest.mark.parametrize("start", ["2019-04-07", "2019-04-07T00:00:00", "'2019-04-07 00:00'"])
+def test_the_start_is_in_gps_time(tmp_path, start):
+    # The second rollover of the GPS week number.
+    assert make_scenario(tmp_path, f"{TOP}\nstart_gps = {start}").start_ns == 2048 * 604_800 * 10**9
+
+
+def test_a_scenario_saved_by_windows_gives_the_same_run(tmp_path):
+    path = tmp_path / "paper.toml"
+    path.write_text(shipped_scenarios()["paper"].read_text(), encoding="utf-16", newline="\r\n")
+    assert simulate(load_scenario(path)) == simulate(load_scenario("paper"))
+
+
+def test_orbit_files_are_found_beside_the_scenario_and_bound_its_times(tmp_path):
+    hour = SimpleNamespace(start_ns=10**18, stop_ns=10**18 + 3600 * 10**9)
+    asked = []
+
+    def load(top, satellites=""):
+        path = write_scenario(tmp_path, f"{top}\norbit_files = ['o.sp3']", satellites=satellites)
+        return load_scenario(path, lambda paths, _body: asked.extend(paths) or dict.fromkeys("XYZ", hour))
+
+    assert (list(load(TOP).orbits), asked) == (["X", "Y", "Z"], [tmp_path / "o.sp3"])
+    assert list(load(TOP, '[[satellite]]\nname = "Z"\n[[satellite]]\nname = "X"').orbits) == ["Z", "X"]
+    with pytest.raises(InputError, match="hold only 'X', 'Y', 'Z'"):
+        load(TOP, '[[satellite]]\nname = "W"')
+    with pytest.raises(InputError, match="that of 'X' spans 2011-09-14T01:46:40 to 2011-09-14T02:46:40"):
+        load("duration_s = 3600")
+
+
+@pytest.mark.parametrize("name", shipped_scenarios())
+def test_each_shipped_scenario_is_heard_on_every_pass_and_has_valid_settings(name):
+    scenario = load_scenario(name)
+    heard_ns = [truth.t_ns for truth in simulate(scenario).truths if len(truth.arrivals) >= 2]
+    assert all(sum(begin <= t_ns < end for t_ns in heard_ns) >= 9 for begin, end in scenario.passes_ns)
+    settings = TrackerSettings.model_validate(tomllib.loads(as_toml(service_settings(scenario))))
+    assert settings.body == ("mars" if name == "mars-rover" else "earth")
+
+
+def test_each_kind_of_beacon_gets_its_own_prior(tmp_path):
+    tables = """
+        [[beacon]]
+        name = "raft"
+        count = 12
+        speed_sigma_mps = 1.5
+        [[beacon]]
+        name = 'raft-1 "mast" [é]'
+        altitude_m = 300
+        [[beacon]]
+        name = "unknown"
+        named = false
+        altitude_sigma_m = 40
+    """
+    table = tomllib.loads(as_toml(service_settings(make_scenario(tmp_path, tables=tables))))
+    models = map(
+        TrackerSettings.model_validate(table).model_for, ["raft-12", 'raft-1 "mast" [é]', "unnamed-1"]
+    )
+    priors = [(model.altitude_m, model.altitude_sigma_m, model.speed_sigma_mps) for model in models]
+    assert priors == [(0, 0, 1.5), (300, 0, 0), (0, 40, 0)]
