@@ -1,10 +1,17 @@
 """The service's own events, and the causes for which it rejects input. The tracker has its own."""
 
-from typing import Final
+from typing import Any, Final, Protocol
 
 from flightgeo.tracking import events as tracker_events
 from flightgeo.tracking.events import EventKind
 from flightgeo_interfaces.codec import CAUSES
+
+
+class Report(Protocol):
+    """How a part of the service raises an event."""
+
+    def __call__(self, kind: EventKind, **details: Any) -> None: ...
+
 
 STARTED: Final = EventKind("started", "info", "The service is ready.")
 STOPPING: Final = EventKind("stopping", "info", "The service was told to stop.")

@@ -1,0 +1,115 @@
+"""`flightgeo ctl`: command a running service. Results are JSON, one map a line."""
+
+import argparse
+import json
+import math
+import re
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from flightgeo.cli.keys import add_key_arguments, client_keys
+from flightgeo_interfaces.client import Controller
+from flightgeo_interfaces.codec import to_map
+from flightgeo_interfaces.endpoints import DEFAULT_STATE
+from flightgeo_interfaces.errors import InputError
+from flightgeo_interfaces.keys import Keys, read_secret_key
+
+EXIT_NO_ANSWER = 1
+EXIT_DEGRADED = 3
+
+_COMMANDS = {
+    "noop": "check that the service answers",
+    "status": f"print its status; exit with {EXIT_DEGRADED} if it is degraded",
+    "emitters": "list the emitters that have a bank",
+    "fix": "print EMITTER's latest fix",
+    "reset-emitter": "delete EMITTER's bank",
+    "reset-all": "delete every bank, all navigation and the stream's time",
+    "reset-counters": "set the counters to zero",
+}
+_TAKE_EMITTER = ("fix", "reset-emitter")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.epilog = "commands:\n" + "\n".join(f"  {name:16}{text}" for name, text in _COMMANDS.items())
+    parser.add_argument("command", metavar="COMMAND", choices=_COMMANDS, help="one of the commands below")
+    parser.add_argument("emitter", metavar="EMITTER", nargs="?", help="an emitter's name")
+    parser.add_argument(
+        "--state",
+        metavar="DIR",
+        default=DEFAULT_STATE,
+        help="the service's state folder (default: %(default)s)",
+    )
+    parser.add_argument("--control", metavar="ENDPOINT", help="its control endpoint, if it has another")
+    parser.add_argument(
+        "--config", metavar="FILE", type=Path, help="its own settings, to take the endpoint and key from"
+    )
+    parser.add_argument(
+        "--timeout",
+        metavar="SECONDS",
+        type=float,
+        default=5.0,
+        help="the longest wait (default: %(default)g)",
+    )
+    add_key_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if (arguments.command in _TAKE_EMITTER) != (arguments.emitter is not None):
+        wanted = "an emitter's name" if arguments.emitter is None else "no name"
+        raise InputError(f"{arguments.command} takes {wanted}")
+    if not 0 < arguments.timeout < math.inf:
+        raise InputError("--timeout must be a number of seconds above 0")
+    try:
+        with _connect(arguments) as controller:
+            return _command(controller, arguments.command, arguments.emitter)
+    except TimeoutError as error:
+        print(f"flightgeo ctl: {error}", file=sys.stderr)
+        return EXIT_NO_ANSWER
+
+
+def _connect(arguments: argparse.Namespace) -> Controller:
+    keys, endpoint, unprotected = client_keys(arguments), arguments.control, arguments.unprotected
+    if arguments.config is not None:
+        from flightgeo.service.settings import load_settings  # A health check should start quickly.
+
+        settings = load_settings(arguments.config)
+        unprotected = unprotected or settings.security.unprotected
+        if endpoint is None and settings.control.endpoint is not None:
+            endpoint = re.sub(r"^tcp://(\*|0\.0\.0\.0):", "tcp://127.0.0.1:", settings.control.endpoint)
+        if keys is None and settings.security.key is not None:
+            secret = read_secret_key(Path(settings.security.key))
+            keys = Keys(secret, zmq.curve_public(secret))
+    target = endpoint or arguments.state
+    return Controller(target, keys=keys, unprotected=unprotected, timeout_s=arguments.timeout)
+
+
+def _command(controller: Controller, name: str, emitter: str) -> int:
+    match name:
+        case "noop":
+            controller.noop()
+        case "status":
+            status = controller.status()
+            _show([to_map(status)])
+            return EXIT_DEGRADED if status.degraded else 0
+        case "emitters":
+            _show((summary.model_dump() for summary in controller.emitters()), indent=None)
+        case "fix":
+            _show([to_map(controller.fix(emitter))])
+        case "reset-emitter":
+            controller.reset_emitter(emitter)
+        case "reset-all":
+            controller.reset_all()
+        case "reset-counters":
+            controller.reset_counters()
+    return 0
+
+
+def _show(maps: Iterable[dict[str, Any]], indent: int | None = 2) -> None:
+    # JSON in ASCII keeps a name's control characters away from the terminal.
+    for fields in maps:
+        print(json.dumps(fields, indent=indent if sys.stdout.isatty() else None))

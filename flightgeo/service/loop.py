@@ -1,0 +1,175 @@
+"""The one loop: it reads the bus, answers commands, keeps house and feeds the watchdog."""
+
+import math
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Final
+
+import zmq
+
+from flightgeo import limits
+from flightgeo.service import bus, commands, events
+from flightgeo.service.control import ControlSocket
+from flightgeo.service.pipeline import Pipeline
+from flightgeo.service.security import Gate
+from flightgeo.service.settings import Settings
+from flightgeo.service.systemd import Notifier
+from flightgeo_interfaces.errors import InputError
+
+SILENCE_S: Final = 2.0
+STATUS_PERIOD_S: Final = 1.0
+# Also the longest that a stop signal, or a peer with keys, has to wait.
+_HOUSEKEEPING_PERIOD_S: Final = 0.05
+
+
+class Service:
+    def __init__(
+        self, settings: Settings, inputs: list[str], output: str, state: Path, record: Path | None
+    ) -> None:
+        """Raises `InputError` for whatever keeps the service from starting."""
+        inputs = list(dict.fromkeys(inputs))
+        if len(inputs) > limits.MAX_INPUTS:
+            raise InputError(f"{len(inputs)} inputs, and the limit is {limits.MAX_INPUTS}")
+        self._notifier = Notifier()
+        with ExitStack() as cleanup:
+            self._gate = Gate(settings.security)
+            cleanup.callback(self._gate.close)
+            for endpoint in (*inputs, output, settings.control.endpoint or output):
+                self._gate.check(endpoint)
+            # The state folder's lock comes first: a second service must not touch the first one's sockets.
+            self._pipeline = Pipeline(settings, state, record, self._notifier)
+            cleanup.callback(self._pipeline.close)
+            self._output = bus.Output(self._gate, output)
+            self._control = ControlSocket(self._gate, settings.control.endpoint, state)
+            self._inputs = [bus.Input(self._gate, endpoint) for endpoint in inputs]
+            self._cleanup = cleanup.pop_all()
+        self._stopping = self._status_was_heard = False
+        self._silence_due_s = math.inf
+        self._status_due_s = self._housekeeping_due_s = 0.0
+
+    def stop(self) -> None:
+        """Make `run` return. Safe in a signal handler."""
+        self._stopping = True
+
+    def run(self) -> None:
+        with self._cleanup:
+            self._start()
+            poller = zmq.Poller()
+            for socket in (*(link.socket for link in self._inputs), self._control.socket):
+                poller.register(socket, zmq.POLLIN)
+            while not self._stopping:
+                wait_s = self._housekeeping_due_s - time.monotonic()
+                if wait_s <= 0:
+                    self._keep_house()
+                    wait_s = 0.0
+                ready = poller.poll(math.ceil(wait_s * 1e3))
+                if not ready:
+                    self._notice_silence()
+                    continue
+                if ready[0][0] is not self._control.socket:
+                    self._take_batch()
+                if ready[-1][0] is self._control.socket:
+                    self._answer_command()
+            self._finish()
+
+    def _start(self) -> None:
+        inputs = [link.endpoint for link in self._inputs]
+        identity = self._pipeline.health.identity
+        self._pipeline.report(events.STARTED, **identity, inputs=inputs, output=self._output.endpoint)
+        if (reason := self._bind_control()) is not None:
+            self._pipeline.report(events.CONTROL_UNAVAILABLE, reason=reason)
+        self._pipeline.rotate_recording()
+        self._publish()
+        self._notifier.ready()
+
+    def _take_batch(self) -> None:
+        """Handle what is already waiting, so that it all shares one commit."""
+        pipeline, recorder, now_s = self._pipeline, self._pipeline.recorder, time.monotonic
+        began_s, fixes_before, heard = now_s(), pipeline.health.fixes, False
+        deadline_s = began_s + limits.MAX_BATCH_S
+        for count, frames in enumerate(bus.waiting_messages(self._inputs), 1):
+            heard |= pipeline.take(frames)
+            if count == limits.MAX_BATCH_MESSAGES or now_s() > deadline_s:
+                break
+            if recorder is not None and recorder.has_full_chunk:
+                self._publish()
+                break
+        if pipeline.has_outputs:
+            self._publish()
+        ended_s = now_s()
+        if pipeline.health.fixes != fixes_before:
+            pipeline.health.add_latency(ended_s - began_s)
+        if heard:
+            self._silence_due_s = ended_s + SILENCE_S
+        else:
+            self._notice_silence()  # A flood of malformed messages must not keep a pulse waiting.
+
+    def _notice_silence(self) -> None:
+        """Call only after finding no telemetry, so that a stall of our own is not taken for silence."""
+        if time.monotonic() >= self._silence_due_s:
+            self._silence_due_s = math.inf
+            self._pipeline.tick("silence")
+            self._publish()
+
+    def _answer_command(self) -> None:
+        if (frames := self._control.request()) is not None:
+            reply = commands.execute(self._pipeline, frames)
+            # A reset is stored before it is acknowledged.
+            self._publish()
+            self._control.reply(reply)
+
+    def _publish(self, *, save: bool = True) -> None:
+        self._output.publish(self._pipeline.commit(save=save))
+        self._pipeline.rotate_recording()
+
+    def _keep_house(self) -> None:
+        pipeline, now_s = self._pipeline, time.monotonic()
+        self._housekeeping_due_s = now_s + _HOUSEKEEPING_PERIOD_S
+        self._notifier.feed_watchdog()
+        self._check_links()
+        self._output.notice_subscribers()
+        # The first subscriber need not wait a second to learn that the service is ready.
+        if now_s >= self._status_due_s or self._output.has_status_subscriber != self._status_was_heard:
+            self._status_was_heard = self._output.has_status_subscriber
+            on_time = 0 <= now_s - self._status_due_s < STATUS_PERIOD_S
+            self._status_due_s = (self._status_due_s if on_time else now_s) + STATUS_PERIOD_S
+            pipeline.store.retry()
+            self._bind_control()
+            pipeline.queue_status()
+        if pipeline.has_outputs:
+            # No fix is among these, and saving each second's stream time would only wear the flash.
+            self._publish(save=False)
+        elif pipeline.recorder is not None:
+            pipeline.recorder.flush(only_if_due=True)
+
+    def _check_links(self) -> None:
+        for peer in self._gate.answer():
+            self._pipeline.health.rejected["key"] += 1
+            self._pipeline.report(events.PEER_REFUSED, **peer)
+        for link in self._inputs:
+            if (cause := link.revive()) is not None:
+                if cause == "oversize":
+                    self._pipeline.reject(cause, f"a frame above {limits.MAX_FRAME_BYTES} bytes")
+                self._pipeline.report(events.INPUT_RECONNECTED, input=link.endpoint, cause=cause)
+
+    def _bind_control(self) -> str | None:
+        """Why the control socket is still missing, if it is. A failing disk must not stop the service."""
+        if self._control.is_bound:
+            return None
+        if not self._pipeline.store.is_locked:
+            return "the state folder cannot be made"
+        try:
+            self._control.bind()
+        except InputError as error:
+            return str(error)
+        return None
+
+    def _finish(self) -> None:
+        self._notifier.stopping()
+        self._take_batch()
+        self._pipeline.tick("finish")
+        self._pipeline.report(events.STOPPING)
+        self._pipeline.save()
+        self._pipeline.store.retry()
+        self._output.publish(self._pipeline.commit())
