@@ -27,7 +27,8 @@ _LAST_YEAR: Final = 2_200
 _MONTHS: Final = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP: Final = re.compile(
     r"""(?P<date>.+?\d) (?:T|[\s,_]+)
-        (?P<hour>\d\d?) (?P<colon>:?) (?P<minute>\d\d) (?: (?P=colon) (?P<second>\d\d) (?:[.,](?P<fraction>\d*))? )?
+        (?P<hour>\d\d?) (?P<colon>:?) (?P<minute>\d\d)
+        (?: (?P=colon) (?P<second>\d\d) (?:[.,](?P<fraction>\d*))? )?
         \s* (?P<half>[AP]M)? \s* (?P<zone>Z|UTC|GMT)? \s*
         (?: (?P<sign>[-+\u2212]) (?P<zone_hours>\d\d?) (?::?(?P<zone_minutes>\d\d))? )? (?:\s*UTC)?""",
     re.VERBOSE | re.IGNORECASE,

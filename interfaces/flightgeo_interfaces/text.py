@@ -41,6 +41,7 @@ class TextFile(io.TextIOWrapper):
         super().__init__(content, wide or "utf-8", "replace" if wide else "surrogateescape")
         self.path = path
         self.first_bytes = sample
+        self.stored_bytes = os.fstat(stored.fileno()).st_size
         self._stored = stored
         declared = _XML_ENCODING.match(sample)
         self._code_page = declared[1].decode() if declared else os.environ.get(CODE_PAGE_VARIABLE)

@@ -1,0 +1,211 @@
+"""`flightgeo replay`: run the tracker over files."""
+
+import argparse
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from flightgeo.ground.exports import check_export_path, export, needs_history
+from flightgeo.ground.input_files import InputFile, Kind, open_input
+from flightgeo.ground.reading import WARNINGS, warn
+from flightgeo.ground.replay import FileReplay
+from flightgeo.ground.results import MAX_WARNINGS, ReplayResult
+from flightgeo.service.outbox import Outbox
+from flightgeo.service.playback import Playback, recordings_in
+from flightgeo.service.settings import load_settings
+from flightgeo_interfaces.errors import InputError
+from flightgeo_interfaces.names import printable
+
+EXIT_DIFFERENT = 1
+
+_STEPS_BETWEEN_PROGRESS = 64
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="JSON Lines, detections tables and orbits (OEM, SP3, TLE); or recordings, or a folder of them",
+    )
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE", help="settings; for a recording, in place of the recorded ones"
+    )
+    parser.add_argument(
+        "--export",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="write the result as .html, .geojson, .kml or .csv; may be repeated",
+    )
+    parser.add_argument(
+        "--verify",
+        action="store_true",
+        help=f"compare with a recording's own outputs, and exit {EXIT_DIFFERENT} if they differ",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with ExitStack() as stack:
+        warnings = stack.enter_context(_Warnings())
+        paths = _input_paths(arguments.files)
+        _check_exports(arguments.export, [*paths, *filter(None, [arguments.config])])
+        replay = _prepare([stack.enter_context(open_input(path)) for path in paths], arguments)
+
+        show_table = _table_printer() if sys.stdout.isatty() else None
+        result = None
+        if show_table or arguments.export:
+            history = any(map(needs_history, arguments.export))
+            result = stack.enter_context(ReplayResult(replay.settings, [p.name for p in paths], history))
+
+        _play(replay, result, as_json_lines=show_table is None)
+        if result is not None:
+            result.add_dropped(replay.dropped)
+            warnings.copy_to(result)
+            for path in arguments.export:
+                export(result, path)
+        if show_table and result is not None:
+            show_table(result)
+        else:
+            _report_dropped(replay.dropped)
+        for path in arguments.export:
+            _tell(f"wrote {path}")
+        return _report_verification(replay) if isinstance(replay, Playback) and arguments.verify else 0
+
+
+def _input_paths(given: list[Path]) -> list[Path]:
+    paths: dict[Path, Path] = {}
+    for path in given:
+        found = recordings_in(path) if path.is_dir() else [path]
+        if not found:
+            raise InputError(f"{path} is a folder with no recordings in it. Name the files themselves.")
+        for each in found:
+            paths.setdefault(each.resolve(), each)
+    return list(paths.values())
+
+
+def _check_exports(exports: list[Path], inputs: list[Path]) -> None:
+    for path in exports:
+        if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
+            raise InputError(f"--export {path} would overwrite an input. Choose another name.")
+        check_export_path(path)
+
+
+def _prepare(files: list[InputFile], arguments: argparse.Namespace) -> FileReplay | Playback:
+    recordings = [file.path for file in files if file.kind is Kind.RECORDING]
+    others = [file for file in files if file.kind not in (Kind.RECORDING, Kind.EMPTY)]
+    if not recordings:
+        if arguments.verify:
+            raise InputError("--verify compares with a recording's outputs, and no file is a recording.")
+        return FileReplay(files, load_settings(arguments.config))
+    if others:
+        raise InputError(
+            f"{recordings[0]} is a recording, which is replayed as it was flown. It cannot be merged with "
+            f"{others[0].path}, which is {others[0].kind.value}."
+        )
+    for file in files:
+        if file.kind is Kind.EMPTY:
+            warn(f"{file.path} is empty.")
+        file.text.close()  # a flight can leave more files than a process may hold open
+    return Playback(recordings, load_settings(arguments.config) if arguments.config else None, warn)
+
+
+def _play(replay: FileReplay | Playback, result: ReplayResult | None, as_json_lines: bool) -> None:
+    # A recording's outputs come numbered and throttled as they were in flight.
+    outbox = Outbox() if isinstance(replay, FileReplay) else None
+    encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+    with _progress() as show_progress:
+        for count, (message, outputs) in enumerate(replay.steps()):
+            if result is not None:
+                if message is not None:
+                    result.add_input(message)
+                result.add_outputs(outputs)
+            if outputs and as_json_lines:
+                for topic, fields in outbox.stamp(outputs) if outbox else outputs:
+                    sys.stdout.write(encode({"topic": topic, **fields}) + "\n")
+            if show_progress and count % _STEPS_BETWEEN_PROGRESS == 0:
+                show_progress(_share_done(replay))
+    sys.stdout.flush()
+
+
+def _share_done(replay: FileReplay | Playback) -> float:
+    if isinstance(replay, Playback):
+        return replay.bytes_read / max(1, replay.total_bytes)
+    return replay.share_done()
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[float], None] | None]:
+    if not sys.stderr.isatty() or not _can_draw():
+        yield None
+        return
+    from flightgeo.ground.terminal import progress_bar
+
+    with progress_bar() as bar:
+        task = bar.add_task("Replaying", total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def _table_printer() -> Callable[[ReplayResult], None] | None:
+    if not _can_draw():
+        _tell("showing JSON Lines. For a table, install the ground extra: pip install '.[ground]'")
+        return None
+    from flightgeo.ground.terminal import print_emitters
+
+    return print_emitters
+
+
+def _can_draw() -> bool:
+    try:
+        import flightgeo.ground.terminal  # noqa: F401
+    except ModuleNotFoundError:
+        return False
+    return True
+
+
+def _report_dropped(dropped: Mapping[str, int]) -> None:
+    if counts := [f"{count:,} {cause}" for cause, count in sorted(dropped.items()) if count]:
+        _tell(f"dropped: {', '.join(counts)}")
+
+
+def _report_verification(playback: Playback) -> int:
+    for example in playback.verification.examples:
+        _tell(example)
+    _tell(playback.verification.summary())
+    return 0 if playback.verification.passed else EXIT_DIFFERENT
+
+
+def _tell(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+class _Warnings(logging.Handler):
+    """Prints the readers' warnings as they come, and keeps the first few for the report."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._first: list[str] = []
+        self._count = 0
+
+    def __enter__(self) -> "_Warnings":
+        WARNINGS.addHandler(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        WARNINGS.removeHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _tell(f"warning: {record.getMessage()}")
+        self._count += 1
+        if len(self._first) < MAX_WARNINGS:
+            self._first.append(record.getMessage())
+
+    def copy_to(self, result: ReplayResult) -> None:
+        for text in self._first:
+            result.add_warning(text)
+        result.warning_count += self._count - len(self._first)
