@@ -11,30 +11,33 @@ from numpy.typing import NDArray
 
 from flightgeo.geometry.body import BODIES
 from flightgeo.limits import MAX_SATELLITES
+from flightgeo.service.events import ALL_RESET, EMITTER_RESET
 from flightgeo.tracking.events import EMITTER_EXPIRED, EMITTER_MERGED, EMITTER_RESTARTED, Output
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.telemetry import Nav, Toa
 
+WITHDRAWING_CODES: Final = (EMITTER_MERGED.code, EMITTER_EXPIRED.code, EMITTER_RESET.code)
 MAX_WARNINGS: Final = 50
 NAV_SPACING_NS: Final = 5 * 10**9  # closer states add nothing to a map
 
 STATE: Final = np.dtype([("t_ns", "i8"), ("pos_m", "f8", 3), ("vel_mps", "f8", 3)])
 STEP: Final = np.dtype(
-    [("t_ns", "i8"), ("first", "f8"), ("second", "f8"), ("semi_major_m", "f8"), ("semi_minor_m", "f8")]
+    [("t_ns", "i8")]
+    + [(name, "f8") for name in ("first", "second", "semi_major_m", "semi_minor_m", "x_m", "y_m", "z_m")]
 )
 RESIDUAL: Final = np.dtype([("t_ns", "i8"), ("sigmas", "f8"), ("freq_sigmas", "f8")])
 
 _SCHEMA: Final = """
 PRAGMA journal_mode = OFF;
-CREATE TABLE emitter (name TEXT PRIMARY KEY, resolved, pulses, first, latest);
-CREATE TABLE step (emitter, t_ns, first, second, semi_major_m, semi_minor_m);
+CREATE TABLE emitter (name TEXT PRIMARY KEY, first_step, resolved, pulses, first, latest);
+CREATE TABLE step (emitter, t_ns, first, second, semi_major_m, semi_minor_m, x_m, y_m, z_m);
 CREATE TABLE residual (sat, t_ns, used, ns, sigmas, freq_sigmas);
 CREATE TABLE state (sat, t_ns, state, PRIMARY KEY (sat, t_ns)) WITHOUT ROWID;
 """
 _KEEP_FIX: Final = """
-INSERT INTO emitter VALUES (:name, :resolved, :pulses, :fix, :fix) ON CONFLICT DO UPDATE
+INSERT INTO emitter VALUES (:name, :step, :resolved, :pulses, :fix, :fix) ON CONFLICT DO UPDATE
 SET resolved = :resolved, pulses = :pulses, first = coalesce(first, :fix), latest = :fix
 """
 
@@ -91,6 +94,9 @@ class ReplayResult:
         emitters, resolved = self._execute("SELECT count(*), total(resolved) FROM emitter").fetchone()
         return emitters, int(resolved)
 
+    def has_non_ascii_names(self) -> bool:
+        return not all(name.isascii() for (name,) in self._execute("SELECT name FROM emitter"))
+
     def fixes(self) -> Iterator[Fix]:
         """Each emitter's latest fix, by name."""
         return self._fixes("SELECT latest FROM emitter ORDER BY name")
@@ -105,13 +111,15 @@ class ReplayResult:
         return next(self._fixes("SELECT coalesce(first, latest) FROM emitter WHERE name = ?", emitter))
 
     def steps(self, emitter: str, most: int) -> NDArray[np.void]:
-        """The two leading probabilities and the first ellipse of an emitter's fixes, as `STEP`."""
+        """The two leading probabilities and the first mode of an emitter's fixes, as `STEP`."""
         self._execute("CREATE INDEX IF NOT EXISTS step_by_emitter ON step (emitter)")
-        columns = "t_ns, first, second, semi_major_m, semi_minor_m"
-        return np.array(self._sample(columns, "step WHERE emitter = ?", (emitter,), most), STEP)
+        columns = ", ".join(STEP.names or ())
+        # A step's rowid counts the fixes. Earlier ones belong to a withdrawn track of the same name.
+        source = "step WHERE emitter = ? AND rowid >= (SELECT first_step FROM emitter WHERE name = ?)"
+        return np.array(self._sample(columns, source, (emitter, emitter), most), STEP)
 
     def residual_summary(self) -> list[tuple[str, int, int, float | None, float | None]]:
-        """Each satellite's name, detections used and left out, and the used ones' mean (ns) and mean square (sigmas)."""
+        """For each satellite: name, used, left out, and the used ones' mean (ns) and mean square (sigmas)."""
         return self._execute(
             "SELECT sat, sum(used), sum(NOT used), avg(ns) FILTER (WHERE used),"
             " avg(sigmas * sigmas) FILTER (WHERE used) FROM residual GROUP BY sat ORDER BY sat"
@@ -146,25 +154,14 @@ class ReplayResult:
         self.fix_count += 1
         emitter, t_ns, modes = fix["emitter"], fix["t_ns"], fix["modes"]
         resolved = fix["status"] == "resolved"
-        self._execute(
-            _KEEP_FIX,
-            {"name": emitter, "resolved": resolved, "pulses": fix["pulses"], "fix": msgpack.packb(fix)},
-        )
+        row = {"name": emitter, "step": self.fix_count, "resolved": resolved, "pulses": fix["pulses"]}
+        self._execute(_KEEP_FIX, {**row, "fix": msgpack.packb(fix)})
         if not self._history:
             return
         second = modes[1]["probability"] if len(modes) > 1 else 0.0
-        ellipse = modes[0]["ellipse"]
-        self._execute(
-            "INSERT INTO step VALUES (?, ?, ?, ?, ?, ?)",
-            (
-                emitter,
-                t_ns,
-                modes[0]["probability"],
-                second,
-                ellipse["semi_major_m"],
-                ellipse["semi_minor_m"],
-            ),
-        )
+        axes_m = modes[0]["ellipse"]["semi_major_m"], modes[0]["ellipse"]["semi_minor_m"]
+        step = (emitter, t_ns, modes[0]["probability"], second, *axes_m, *modes[0]["pos_m"])
+        self._execute("INSERT INTO step VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", step)
         for detection in fix["detections"]:
             residuals = (
                 detection["residual_ns"],
@@ -179,7 +176,9 @@ class ReplayResult:
     def _add_event(self, event: dict[str, Any]) -> None:
         code = event["code"]
         self.events[code] += 1
-        if code in (EMITTER_MERGED.code, EMITTER_EXPIRED.code):
+        if code == ALL_RESET.code:
+            self._execute("DELETE FROM emitter")
+        elif code in WITHDRAWING_CODES:
             self._execute("DELETE FROM emitter WHERE name = ?", (event["emitter"],))
         elif code == EMITTER_RESTARTED.code:
             self._execute("UPDATE emitter SET first = NULL WHERE name = ?", (event["emitter"],))

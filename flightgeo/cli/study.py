@@ -1,0 +1,90 @@
+"""`flightgeo study`: a scenario's accuracy, over many runs through the real tracker."""
+
+import argparse
+import json
+import math
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from flightgeo.cli.arguments import add_plot_and_workers, in_range
+from flightgeo.cli.sim import add_scenario_arguments, open_scenario
+from flightgeo.ground.figures import PLOT_SUFFIXES
+from flightgeo.ground.labels import count_text
+from flightgeo.ground.output_files import check_output_path
+from flightgeo.ground.study import DEFAULT_BEACONS, MAX_RUNS, Plan, Tally, default_runs, run_study
+from flightgeo.ground.study_views import draw_study, study_table
+from flightgeo.ground.terminal import plain_console, progress_bar
+from flightgeo.service.settings import load_settings
+from flightgeo.tracking.settings import TrackerSettings
+from flightgeo_interfaces.names import printable
+
+METHODS = ("mixture", "paper")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario_arguments(parser)
+    parser.add_argument(
+        "--runs",
+        metavar="N",
+        type=in_range(int, 1, MAX_RUNS),
+        help=f"how many (default: enough for {DEFAULT_BEACONS:,} beacons)",
+    )
+    parser.add_argument("--footprint", action="store_true", help="draw every beacon from the whole footprint")
+    parser.add_argument(
+        "--method",
+        choices=[*METHODS, "both"],
+        help="the estimator (default: --config's, or both on the same runs)",
+    )
+    parser.add_argument(
+        "--config", metavar="FILE", type=Path, help="settings that replace those that match the scenario"
+    )
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON, and no table")
+    add_plot_and_workers(parser, "study")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    scenario = open_scenario(arguments.scenario)
+    plot_path = arguments.plot or Path(f"{scenario.name}-study.png")
+    check_output_path(plot_path, PLOT_SUFFIXES)
+    settings = load_settings(arguments.config).model_dump(
+        include=set(TrackerSettings.model_fields), exclude_unset=True
+    )
+    method = arguments.method or settings.get("estimator", {}).get("method", "both")
+    plan = Plan(
+        partial(open_scenario, arguments.scenario),
+        METHODS if method == "both" else (method,),
+        arguments.runs or default_runs(scenario),
+        scenario.file.seed if arguments.seed is None else arguments.seed,
+        arguments.footprint,
+        settings,
+    )
+    with progress_bar() as progress:
+        task = progress.add_task(count_text(plan.runs, "run"), total=plan.runs)
+        tallies = run_study(plan, arguments.workers, partial(progress.advance, task))
+
+    drawn = plan.footprint or any(beacon.lat_deg is None for beacon in scenario.file.beacon)
+    title = (
+        f"{printable(scenario.name)} ({scenario.body.name.capitalize()}): {count_text(plan.runs, 'run')}, "
+        f"seed {plan.seed}{', beacons drawn over the footprint' if drawn else ''}"
+    )
+    console = plain_console()
+    if arguments.json:
+        about = {"scenario": scenario.name, "runs": plan.runs, "seed": plan.seed, "footprint": drawn}
+        print(
+            json.dumps(
+                {**about, "methods": {name: _figures(tally) for name, tally in tallies.items()}}, indent=2
+            )
+        )
+    else:
+        has_unnamed = not all(beacon.named for beacon in scenario.file.beacon)
+        console.print(title, "", study_table(tallies, has_unnamed), sep="\n")
+    draw_study(title, tallies, plot_path)
+    if not arguments.json:
+        console.print(f"\nWrote {plot_path}", soft_wrap=True)
+    return 0
+
+
+def _figures(tally: Tally) -> dict[str, Any]:
+    figures = {name: value if math.isfinite(value) else None for name, value in tally.summary().items()}
+    return {**figures, "events": dict(sorted(tally.events.items()))}

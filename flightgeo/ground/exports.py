@@ -1,0 +1,42 @@
+"""Writes a replay's result in the format that a file's extension names."""
+
+import importlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Final, TextIO
+
+from flightgeo.ground.output_files import check_output_path, replacing
+from flightgeo.ground.results import ReplayResult
+
+# Modules are named, so that a replay without an export needs no ground extra.
+_WRITERS: Final = {
+    ".geojson": ("export_formats", "write_geojson"),
+    ".json": ("export_formats", "write_geojson"),
+    ".kml": ("export_formats", "write_kml"),
+    ".csv": ("export_formats", "write_csv"),
+    ".html": ("report", "write_report"),
+    ".htm": ("report", "write_report"),
+}
+
+
+def check_export_path(path: Path) -> None:
+    """Fail now, and not after a long replay, if `path` cannot be written or a library is missing."""
+    check_output_path(path, _WRITERS)
+    _writer(path)
+
+
+def needs_history(path: Path) -> bool:
+    return path.suffix.lower() in (".html", ".htm")
+
+
+def export(result: ReplayResult, path: Path) -> None:
+    check_export_path(path)
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        _writer(path)(result, file)
+
+
+def _writer(path: Path) -> Callable[[ReplayResult, TextIO], None]:
+    module, function = _WRITERS[path.suffix.lower()]
+    writer: Callable[[ReplayResult, TextIO], None]
+    writer = getattr(importlib.import_module(f"flightgeo.ground.{module}"), function)
+    return writer

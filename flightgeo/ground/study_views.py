@@ -1,0 +1,108 @@
+"""A study's results as a table, and as the plots of Leiter and Gurfil's Fig. 6."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Final
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from rich.table import Table
+
+from flightgeo.ground import labels
+from flightgeo.ground.figures import INK, log_length_axis, plot_style, save_figure
+from flightgeo.ground.outlines import Array
+from flightgeo.ground.study import Tally
+from flightgeo.ground.terminal import new_table
+
+_COLOURS: Final = {"mixture": "#0b62c4", "paper": "#b5367a"}
+# A mean over fewer of the beacons than this says little about the scenario.
+_LEAST_SHARE_PLOTTED: Final = 0.1
+_COUNT: Final = "{:,}".format
+_ROWS: Final[dict[str, tuple[str, Callable[[Any], str]]]] = {
+    "beacons": ("Beacons heard", _COUNT),
+    "share_with_fix": ("  with a fix", labels.percent_text),
+    "share_held": ("  with the truth among the modes", labels.percent_text),
+    "share_resolved": ("  resolved", labels.percent_text),
+    "share_wrong": ("Of those resolved: wrong", labels.percent_text),
+    "share_inside_95": ("  truth inside the 95 % ellipse", labels.percent_text),
+    "median_error_m": ("  median error", labels.length_text),
+    "rms_error_m": ("  RMS error", labels.length_text),
+    "rms_bound_m": ("  RMS bound", labels.length_text),
+    "rms_error_over_bound": ("  RMS of error / bound, wrong ones aside", "{:.2f}".format),
+    "rms_velocity_error_mps": ("  RMS velocity error", "{:.2g} m/s".format),
+    "share_wrong_at_any_pulse": ("Wrong, of resolved fixes at every pulse", labels.percent_text),
+    "pulses_to_resolve": ("True mode's mean probability is 0.99 at", "pulse {}".format),
+    "false_tracks": ("False or twin tracks left resolved", _COUNT),
+}
+
+
+def study_table(tallies: dict[str, Tally], has_unnamed: bool) -> Table:
+    summaries = [tally.summary() for tally in tallies.values()]
+    table = new_table(["After the last pulse"], tallies)
+    for key, (title, text) in _ROWS.items():
+        values = [summary[key] for summary in summaries]
+        if not all(map(math.isnan, values)) and (key != "false_tracks" or has_unnamed):
+            table.add_row(title, *(labels.NO_VALUE if math.isnan(value) else text(value) for value in values))
+    for code in sorted({code for tally in tallies.values() for code in tally.events}):
+        table.add_row(f"Events: {code}", *(_COUNT(tally.events[code]) for tally in tallies.values()))
+    return table
+
+
+def draw_study(title: str, tallies: dict[str, Tally], path: Path) -> None:
+    with plot_style():
+        figure = Figure(figsize=(10, 7), layout="constrained")
+        (errors, probabilities), (shares, ratios) = figure.subplots(2, 2, sharex=True)
+        for method, tally in tallies.items():
+            true_probability = tally.means("true_probability")
+            for axes, score, values, label, style in (
+                (errors, "mean_error_m", tally.rms("mean_error_m"), "weighted mean of the modes", "-"),
+                (errors, "error_m", tally.rms("error_m"), "resolved fixes", ":"),
+                (probabilities, "true_probability", true_probability, "true mode", "-"),
+                (probabilities, "true_probability", 1 - true_probability, "all others", ":"),
+                (shares, "resolved", tally.means("resolved"), "resolved", "-"),
+                (shares, "inside", tally.means("inside"), "of those, inside the 95 % ellipse", "--"),
+                (shares, "wrong", tally.means("wrong"), "of those, wrong", ":"),
+                (ratios, "error_over_bound", tally.rms("error_over_bound"), "resolved and not wrong", "-"),
+            ):
+                _plot(
+                    axes,
+                    tally,
+                    score,
+                    values,
+                    color=_COLOURS[method],
+                    linestyle=style,
+                    label=f"{method}: {label}",
+                )
+        _plot(
+            errors,
+            tally,
+            "bound_m",
+            tally.rms("bound_m"),
+            color=INK,
+            linestyle="--",
+            marker="",
+            label="bound",
+        )
+
+        errors.set_title("RMS error and the Cramér-Rao bound")
+        log_length_axis(errors)
+        probabilities.set(title="Mean mode probabilities", ylim=(-0.03, 1.03))
+        shares.set(title="Resolved, covered and wrong", ylim=(-0.03, 1.03), xlabel="pulse")
+        shares.yaxis.set_major_formatter(PercentFormatter(1.0, symbol=" %"))
+        ratios.axhline(1.0, color=INK, linestyle="--", linewidth=1)
+        ratios.set(title="RMS of error / bound", ylim=(0.0, max(2.0, ratios.get_ylim()[1])), xlabel="pulse")
+        ratios.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        for axes in figure.axes:
+            axes.legend(handlelength=3)
+        figure.suptitle(title, fontsize=10)
+        save_figure(figure, path)
+
+
+def _plot(axes: Axes, tally: Tally, score: str, values: Array, **style: Any) -> None:
+    enough = tally.counts(score) >= _LEAST_SHARE_PLOTTED * len(tally.finals)
+    marker = "o" if len(values) <= 30 else ""
+    shown = np.where(enough & np.isfinite(values), values, np.nan)
+    axes.plot(np.arange(1, len(values) + 1), shown, **{"marker": marker, "markersize": 3, **style})

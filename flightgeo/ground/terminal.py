@@ -1,0 +1,97 @@
+"""What the ground commands show on a terminal. Cells are `Text`, so a name is never read as markup."""
+
+import sys
+from collections.abc import Iterable
+from typing import Final
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from flightgeo.ground import labels
+from flightgeo.ground.results import ReplayResult
+from flightgeo.ground.time_scales import utc_seconds_text
+from flightgeo_interfaces.fixes import Fix
+from flightgeo_interfaces.names import printable
+
+MAX_PRINTED_EMITTERS: Final = 40
+_STATUS_STYLES: Final = {"resolved": "green", "ambiguous": "yellow"}
+_LEAST_NAME_WIDTH: Final = 12
+
+
+def plain_console() -> Console:
+    """Standard output. Off a terminal, lines are not cut to a width."""
+    return Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 160)
+
+
+def progress_bar() -> Progress:
+    """On standard error, and silent unless that is a terminal."""
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    )
+
+
+def new_table(left: Iterable[str], right: Iterable[str] = ()) -> Table:
+    """With columns of words, then columns of figures."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for title in left:
+        table.add_column(Text(title), no_wrap=True)
+    for title in right:
+        table.add_column(Text(title), no_wrap=True, justify="right")
+    return table
+
+
+def name_cell(name: str, width: int) -> Text:
+    cell = Text(printable(name))
+    cell.truncate(max(width, _LEAST_NAME_WIDTH), overflow="ellipsis")
+    return cell
+
+
+def emitter_table(fixes: Iterable[Fix], width: int, now_ns: int | None = None) -> Table:
+    """Each fix's first mode, with its age if `now_ns` is given. A narrow table leaves out the time."""
+    time_width = 6 if now_ns is not None else 22
+    timed = width >= 86 + time_width
+    times = ["Last pulse" if now_ns is None else "Age"] if timed else []
+    table = new_table(["Emitter", "Status"], ["Most probable place", "95 % semi-axes", "Pulses", *times])
+    for fix in fixes:
+        mode = fix.modes[0]
+        status = fix.status if fix.status == "resolved" else f"ambiguous {int(100 * mode.probability)} %"
+        cells = [labels.place_text(mode), labels.ellipse_text(mode.ellipse), f"{fix.pulses:,}"]
+        if timed and now_ns is not None:
+            cells.append(labels.duration_text(max(0, now_ns - fix.t_ns) / 1e9))
+        elif timed:
+            cells.append(utc_seconds_text(fix.t_ns))
+        name = name_cell(fix.emitter, width - 66 - timed * (time_width + 2))
+        table.add_row(name, Text(status, _STATUS_STYLES[fix.status]), *map(Text, cells))
+    return table
+
+
+def print_emitters(result: ReplayResult) -> None:
+    """The table that ends a replay."""
+    console = plain_console()
+    emitters, resolved = result.counts()
+    if emitters:
+        console.print(emitter_table(result.most_heard(MAX_PRINTED_EMITTERS), console.width))
+    if emitters > MAX_PRINTED_EMITTERS:
+        console.print(f"These are the {MAX_PRINTED_EMITTERS} with the most pulses. --export writes them all.")
+    console.print(
+        f"\n{labels.count_text(emitters, 'emitter')}, {resolved:,} resolved, "
+        f"from {labels.count_text(result.detections, 'detection')}."
+    )
+    if result.dropped:
+        console.print(f"Dropped: {counts_text(result.dropped)}.")
+
+
+def counts_text(counts: dict[str, int]) -> str:
+    """The largest first."""
+    ordered = sorted(counts.items(), key=lambda item: -item[1])
+    return ", ".join(f"{count:,} {printable(cause)}" for cause, count in ordered if count) or "none"

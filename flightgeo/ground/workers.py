@@ -1,0 +1,53 @@
+"""Spreads independent jobs over the cores, and gives their results in order."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, TypeVar
+
+Plan = TypeVar("Plan")
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_work: Callable[[Any], Any]
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_on_cores(
+    prepare: Callable[[Plan], Callable[[Job], Result]], plan: Plan, jobs: Sequence[Job], workers: int
+) -> Iterator[Result]:
+    """Each process calls `prepare(plan)` once, for the function that does a job. Both are pickled."""
+    work = prepare(plan)  # here first, where a refusal reaches the user as it is
+    workers = min(workers, len(jobs))
+    if workers == 1:
+        yield from map(work, jobs)
+        return
+    # A fork would copy the locks of the progress bar's thread.
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start, (prepare, plan))
+    try:
+        yield from pool.map(_do, jobs, chunksize=1 + len(jobs) // (200 * workers))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start(prepare: Callable[[Any], Callable[[Any], Any]], plan: object) -> None:
+    global _work
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker at once, with no traceback
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _work = prepare(plan)
+
+
+def _do(job: object) -> Any:
+    return _work(job)
+
+
+def _end_with_parent() -> None:
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        os._exit(1)
