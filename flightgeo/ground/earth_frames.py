@@ -1,4 +1,4 @@
-"""From the Earth's inertial frames to its fixed one, by the IERS Conventions (2010) as ERFA implements them."""
+"""From the Earth's inertial frames to its fixed one: IAU 2006/2000A through ERFA, with IERS data."""
 
 from functools import cache
 from pathlib import Path

@@ -99,10 +99,8 @@ class Ephemeris(Arc):
         doubts = []
         if _WORTH_TELLING_M < self._usual_error_m <= _USELESS_ERROR_M:
             step_s = np.median(np.diff(self._records.t_ns)) * 1e-9
-            reason = f"with records {step_s:.0f} s apart, interpolation is good to tens of metres at best"
-            if self._usual_error_m < 2 * _GAP_ERROR_M:
-                reason = f"with records {step_s:.0f} s apart, interpolation costs some metres"
-            doubts.append(Doubt(self._usual_error_m, f"{reason}."))
+            reason = f"its records are {step_s:.0f} s apart, too far to interpolate without error."
+            doubts.append(Doubt(self._usual_error_m, reason))
         if stated := self.stated_errors:
             variances_m2 = np.trace(stated.orbital_cov_m2, axis1=1, axis2=2) / 3
             sigma_m = np.sqrt(np.interp(np.linspace(first_ns, last_ns, _SAMPLES), stated.t_ns, variances_m2))

@@ -44,7 +44,7 @@ _SIGNATURES: Final = {
     Kind.OEM_XML: re.compile(r"(<.*)?<(\w+:)?oem(\s|>|$)", re.IGNORECASE),
     Kind.OEM_KVN: re.compile(r"CCSDS_OEM_VERS\s*=", re.IGNORECASE),
     Kind.SP3: re.compile(r"#[a-d][PV ]\s*\d{4}\s", re.IGNORECASE),
-    Kind.TLE: re.compile(r"1\s+\w{1,5}\s.*\d\.\d{8}\s"),
+    Kind.TLE: re.compile(r"1\s+\w{1,6}\s.*\d\.\d{8}\s"),
 }
 
 

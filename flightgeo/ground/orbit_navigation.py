@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Final
 
 import numpy as np
@@ -13,7 +13,7 @@ from flightgeo.geometry.orbits import Times
 from flightgeo.ground.arcs import FileOrbit, FileStates
 from flightgeo.ground.detection_table import DetectionTable
 from flightgeo.ground.input_files import InputFile
-from flightgeo.ground.orbit_errors import with_lasting_errors
+from flightgeo.ground.orbit_errors import LastingErrors, Use
 from flightgeo.ground.reading import satellite_key, warn
 from flightgeo.ground.time_scales import SECOND_NS
 from flightgeo.tracking.settings import TrackerSettings
@@ -51,11 +51,16 @@ class OrbitNavigation:
         settings: TrackerSettings,
         tables: Sequence[DetectionTable],
         streamed: Sequence[InputFile],
+        messages: Iterator[Nav | Toa],
         dropped: Counter[str],
     ) -> None:
+        """`messages` are those of the `tables` and the `streamed` files, merged."""
+        self._messages = messages
         self._satellites = {satellite_key(name): _Satellite(orbit) for name, orbit in orbits.items()}
         self._dropped = dropped
-        self._sources = ", ".join(str(source.path) for source in (*tables, *streamed))
+        self._sources = ", ".join(
+            [str(table.path) for table in tables] + [str(file.path) for file in streamed]
+        )
         self._without_orbit: Counter[str] = Counter()
         self._streamed_names: dict[str, str] = {}  # of the satellites with nav messages of their own
         self._keys: dict[str, str] = {}
@@ -65,16 +70,18 @@ class OrbitNavigation:
             for name, t_ns in table.times_by_satellite().items():
                 times[name].append(t_ns)
         heard = {name: np.concatenate(parts) for name, parts in times.items()}
-        uses: list[tuple[FileOrbit, Times | None]] = [(orbit, None) for orbit in orbits.values()]
-        if not streamed:
+        if streamed:
+            uses = self._foreseen_uses()
+        else:
             self._check_that_two_are_covered(heard)
             uses = [(found.orbit, t_ns) for name, t_ns in heard.items() if (found := self._find(name))]
-        self.settings = with_lasting_errors(settings, uses)
+        self._errors = LastingErrors(settings, uses)
+        self.settings = self._errors.settings
 
-    def among(self, messages: Iterator[Nav | Toa]) -> Iterator[Nav | Toa]:
-        """The messages in their order, and a state at each detection's own time unless a recent one serves."""
+    def messages(self) -> Iterator[Nav | Toa]:
+        """The messages in their order, and a state at each detection's time unless a recent one serves."""
         held: deque[Nav | Toa] = deque()
-        while batch := list(islice(messages, _BATCH)):
+        while batch := list(islice(self._messages, _BATCH)):
             for message, state in self._with_states(batch):
                 while held and (abs(message.t_ns - held[0].t_ns) > _LEAD_NS or len(held) > _BATCH):
                     yield held.popleft()
@@ -84,6 +91,20 @@ class OrbitNavigation:
         yield from held
         for complaint in self._complaints():
             warn(complaint)
+
+    def _foreseen_uses(self) -> list[Use]:
+        """A stream is read once, so its first messages must stand for the rest."""
+        head = list(islice(self._messages, _BATCH))
+        self._messages = chain(head, self._messages)
+        heard: dict[str, list[int]] = defaultdict(list)
+        for message in head:
+            if isinstance(message, Toa):
+                heard[self._key(message.sat)].append(message.t_ns)
+        return [
+            (satellite.orbit, np.array(heard[key], np.int64) if key in heard else None)
+            for key, satellite in self._satellites.items()
+            if key in heard or len(head) == _BATCH
+        ]
 
     def _with_states(self, batch: list[Nav | Toa]) -> Iterator[tuple[Nav | Toa, Nav | None]]:
         found = [self._find(message.sat) for message in batch]
@@ -115,7 +136,9 @@ class OrbitNavigation:
                 satellite.pass_start_ns = t_ns
             satellite.heard_ns = t_ns
             pass_starts_ns.append(satellite.pass_start_ns)
-        states = satellite.orbit.file_states(np.array(times_ns, np.int64), np.array(pass_starts_ns, np.int64))
+        times, pass_starts = np.array(times_ns, np.int64), np.array(pass_starts_ns, np.int64)
+        states = satellite.orbit.file_states(times, pass_starts)
+        self._errors.watch(satellite.orbit, times)
         for index, (t_ns, known) in enumerate(zip(times_ns, states.known().tolist(), strict=True)):
             if not known:
                 satellite.first_uncovered_ns = satellite.first_uncovered_ns if satellite.uncovered else t_ns
@@ -189,12 +212,13 @@ class OrbitNavigation:
     def _complaints(self) -> Iterator[str]:
         for name, count in self._without_orbit.items():
             if self._key(name) not in self._streamed_names:
-                yield f"{self._sources}: {count:,} detections are left out: {self._no_orbit(name)}"
+                yield f"{self._sources}: {count:,} of the detections left out: {self._no_orbit(name)}"
         for satellite in self._satellites.values():
             orbit = satellite.orbit
             if satellite.uncovered:
                 why = orbit.why_unknown(satellite.first_uncovered_ns)
-                yield f"{orbit.files}: {satellite.uncovered:,} detections in {self._sources} are left out: {why}."
+                count = satellite.uncovered
+                yield f"{orbit.files}: {count:,} of the detections in {self._sources} left out: {why}."
             if satellite.replaced_states:
                 yield f"{orbit.files} takes the place of the nav messages of {orbit.name}."
 
@@ -203,7 +227,8 @@ class OrbitNavigation:
         names = [*(orbit.name for orbit in orbits), *self._streamed_names.values()]
         files = ", ".join(dict.fromkeys(orbit.files for orbit in orbits)) or "the nav messages"
         shown = ", ".join(names[:_MAX_NAMES_SHOWN]) + (", ..." if len(names) > _MAX_NAMES_SHOWN else "")
-        return f"satellite {name!r} has no orbit in {files} (there: {shown or 'none'}).{did_you_mean(name, names)}"
+        question = did_you_mean(name, names)
+        return f"satellite {name!r} has no orbit in {files} (found: {shown or 'none'}).{question}"
 
 
 def _renamed(message: Toa, name: str) -> Toa:

@@ -80,6 +80,8 @@ class FileReplay:
                 f"{self._tables[0].path}: no orbit for {', '.join(self._tables[0].times_by_satellite())}. "
                 "Add an orbit file (OEM, SP3 or TLE), or JSON Lines with nav messages."
             )
-        navigation = OrbitNavigation(orbits, self.settings, self._tables, self._streamed, self.dropped)
+        navigation = OrbitNavigation(
+            orbits, self.settings, self._tables, self._streamed, self._messages, self.dropped
+        )
         self.settings = navigation.settings
-        self._messages = navigation.among(self._messages)
+        self._messages = navigation.messages()

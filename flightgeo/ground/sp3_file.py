@@ -120,8 +120,9 @@ class _Reader:
             if self._latest:
                 self._latest.sigma_mm = max(_integers(line, 4, 9, 14, width=4)) or self._latest.sigma_mm
         elif line.startswith("V"):
-            if self._latest and self._latest in self.records.get(_satellite(line[1:4]), [])[-1:]:
-                self._latest.vel_dmps = _vector(line)
+            records = self.records.get(_satellite(line[1:4]))
+            if records and records[-1].t_ns == self._t_ns:
+                records[-1].vel_dmps = _vector(line)
         else:
             raise ValueError(f"{line[:40]!r} is no SP3 record.")
 
@@ -131,7 +132,7 @@ class _Reader:
         frame = line[46:51].strip()
         if not _EARTH_FIXED.fullmatch(frame):
             raise ValueError(
-                f"the frame {frame} is not supported. SP3 orbits must be Earth-fixed: ITRF, IGS, WGS84 or the like."
+                f"the frame {frame} is not supported. It must be Earth-fixed: ITRF, IGS, WGS84 or the like."
             )
         # Files joined with `cat` begin again.
         self._begun, self._ended, self._scale, self._sigma_base, self._t_ns = True, False, None, None, None

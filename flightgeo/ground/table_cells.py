@@ -1,15 +1,14 @@
-"""Times and numbers as spreadsheets write them, and the signs that they were rounded on the way."""
+"""Numbers as people and spreadsheets write them."""
 
-import math
 import re
 from decimal import Decimal
+from functools import lru_cache
 from typing import Final, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from flightgeo.geometry.orbits import Floats, Times
 from flightgeo.ground.time_scales import Stamp
+
+NO_VALUE: Final = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
+EXPORT_AGAIN: Final = "Export the table again from its source. In a spreadsheet, keep that column as text."
 
 _SPACES: Final = re.compile(r"(?<=\d)[ '\u00a0\u2009\u202f\u2019](?=\d{3}(?!\d))")
 _PLAIN: Final = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?", re.ASCII)
@@ -17,8 +16,6 @@ _GROUPED: Final = {
     group: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{group}\d{{3}})+(?:\{point}\d*)?", re.ASCII)
     for group, point in (",.", ".,")
 }
-# A chance below this is no chance.
-_SIGNIFICANCE: Final = 1e-4
 
 
 class Number(NamedTuple):
@@ -26,7 +23,13 @@ class Number(NamedTuple):
     decimal_mark: str  # what the cell shows the table's decimal mark to be, if anything
     doubtful_mark: str  # as in 1,234: read as a decimal mark here, but it could group thousands
 
+    def last_digit(self) -> float:
+        """The value of the last digit written."""
+        mantissa, _, exponent = self.text.lower().partition("e")
+        return 10.0 ** min(300, int(exponent or 0) - len(mantissa.partition(".")[2]))
 
+
+@lru_cache(maxsize=256)
 def read_number(cell: str) -> Number:
     """Raises ValueError, whose text continues "the value ..."."""
     text = _SPACES.sub("", cell)
@@ -42,46 +45,22 @@ def read_number(cell: str) -> Number:
     return Number(plain, "", mark) if mark and _GROUPED[mark].fullmatch(text) else Number(plain, mark, "")
 
 
-def last_digit(number: Number) -> float:
-    """The value of the last digit written."""
-    return 10.0 ** min(300, int(Decimal(number.text).as_tuple().exponent))
-
-
 def read_nanoseconds(cell: str) -> Stamp:
     """Never through a float. Raises ValueError, whose text continues "the time ..."."""
     if cell.isascii() and cell.isdigit() and len(cell) < 20:
         t_ns, step_ns = int(cell), 1
     else:
         number = read_number(cell)
-        t_ns, step_ns = round(Decimal(number.text)), max(1, int(last_digit(number)))
-        if abs(t_ns) < 10**12:
+        t_ns, step_ns = round(Decimal(number.text)), max(1, int(number.last_digit()))
+        if t_ns != Decimal(number.text) and t_ns < 10**12:  # seconds, most likely
             raise ValueError("is not a whole number of nanoseconds")
     if not 0 <= t_ns < 2**63:
         raise ValueError("is not a count of nanoseconds since 1980")
     return Stamp(t_ns, min(step_ns, 10**18))
 
 
-def too_coarse(step: Floats | float, sigma: Floats | float) -> NDArray[np.bool_]:
-    """Whether rounding to a step alone would err by more than the whole stated error."""
-    # A receiver that counts ticks states step / sqrt(12), perhaps rounded down.
-    return np.asarray(np.asarray(step) / math.sqrt(12) > 1.2 * np.asarray(sigma))
-
-
-def beyond_chance(count: int, among: int, step_ns: int) -> bool:
-    """Whether so many times can be multiples of a step only because they were rounded (Chernoff's bound)."""
-    expected = among / step_ns
-    return count > expected and count * (1 + math.log(expected / count)) - expected < math.log(_SIGNIFICANCE)
-
-
-def common_step_ns(t_ns: Times) -> int:
-    """The largest power of ten, or of two as from a float, that divides every time by more than chance."""
-    divisor = int(np.gcd.reduce(t_ns)) or 10**18
-    step_ns = max(divisor & -divisor, 10 ** (len(str(divisor)) - len(str(divisor).rstrip("0"))))
-    return step_ns if len(np.unique(t_ns)) * math.log(step_ns) > -math.log(_SIGNIFICANCE) else 1
-
-
-def duration_text(step_ns: int) -> str:
-    unit_ns, unit = next(
-        pair for pair in ((10**9, "s"), (10**6, "ms"), (10**3, "us"), (1, "ns")) if step_ns >= pair[0]
-    )
-    return f"{step_ns / unit_ns:g} {unit}"
+def duration_text(duration_ns: int) -> str:
+    for unit_ns, unit in ((10**9, "s"), (10**6, "ms"), (10**3, "us")):
+        if duration_ns >= unit_ns:
+            return f"{duration_ns / unit_ns:,.10g} {unit}"
+    return f"{duration_ns} ns"

@@ -22,12 +22,14 @@ TLE_ERROR_M: Final = 1_000.0
 _FRESH_DAYS: Final = 3
 _SPAN_DAYS: Final = 30
 _GPS_EPOCH_JD: Final = 2_400_000.5 + GPS_EPOCH_MJD
-_ELEMENT_LINE: Final = re.compile(r"[12]\s+\w{1,5}\s.{30,}")
+_ELEMENT_LINE: Final = re.compile(r"[12]\s+\w{1,6}\s.{30,}")
 # The fast parser takes whatever stands in a field's columns, so their layout is checked first.
 _LAYOUTS: Final = {
-    "1": re.compile(r"1 [\w ]{5}[A-Z ] .{8} \d\d[\d ]{3}\.\d{8} [-+ 0]\.\d{8} [-+ \d]{8} [-+ \d]{8} [\d ] [\d ]{4}\d?"),
-    "2": re.compile(r"2 [\w ]{5}( [\d ]{3}\.\d{4}){2} [\d ]{7}( [\d ]{3}\.\d{4}){2} [\d ]{2}\.\d{8}[\d ]{5}\d?"),
-}  # fmt: skip
+    "1": re.compile(r"1 [\w ]{5}[A-Z ] .{8} [\d ]{5}\.\d{8} [-+ 0]\.\d{8}( [-+ \d]{8}){2} [\d ] [\d ]{4}\d?"),
+    "2": re.compile(
+        r"2 [\w ]{5}( [\d ]{3}\.\d{4}){2} [\d ]{7}( [\d ]{3}\.\d{4}){2} [\d ]{2}\.\d{8}[\d ]{5}\d?"
+    ),
+}
 _SGP4_XP: Final = "4"
 
 
@@ -103,7 +105,7 @@ def _element_set(path: Path, name: str, *lines: Line) -> ElementSet:
     for number, line in lines:
         if not _LAYOUTS[line[0]].fullmatch(line[:69].upper().ljust(68)) or not line.isascii():
             raise InputError(
-                f"{path}:{number}: the TLE's fields are not in their columns. Were spaces lost, or the line cut?"
+                f"{path}:{number}: the TLE's fields are out of their columns. Were spaces or digits lost?"
             )
         if line[68:69] and int(line[68]) != compute_checksum(line):
             raise InputError(

@@ -1,0 +1,95 @@
+"""Looks over a whole table for what a spreadsheet does to it: rounded times, frequencies and names."""
+
+import math
+import re
+from typing import Final, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flightgeo.geometry.orbits import Floats, Times
+from flightgeo.ground.reading import warn
+from flightgeo.ground.table_cells import EXPORT_AGAIN, NO_VALUE, duration_text
+from flightgeo.ground.table_columns import Columns
+from flightgeo_interfaces.errors import InputError
+
+# A chance below this is no chance.
+_LOG_SIGNIFICANCE: Final = math.log(1e-4)
+# Milliseconds, a spreadsheet's 15 digits, and the spacing of floats near today's count of nanoseconds.
+_USUAL_STEPS_NS: Final = (10**6, 10**4, 256)
+_ROUNDED_NUMBER: Final = re.compile(r"\d[.,]\d+E\+\d\d")
+
+
+def check_times(table: Columns) -> None:
+    t_ns, step_ns, sigma_ns = map(np.asarray, (table.t_ns, table.step_ns, table.numbers["sigma_ns"]))
+    # Digits can be absent, as in 1.45E+18. But a few times are round by chance, and some tools trim zeros.
+    coarse = _too_coarse(step_ns, sigma_ns)
+    for step in np.unique(step_ns[coarse])[::-1].tolist():
+        if _beyond_chance(rounded := coarse & (step_ns >= step), step):
+            _refuse_times(table, rounded, step)
+    # Or the digits are there, but say nothing.
+    step = _common_step_ns(t_ns)
+    if step > 1 and (rounded := _too_coarse(step, sigma_ns)).any():
+        _refuse_times(table, rounded, step)
+    # Only some may be round for a good reason: a simulator can time each pulse by one satellite's clock.
+    for step in _USUAL_STEPS_NS:
+        if _beyond_chance(rounded := (t_ns % step == 0) & _too_coarse(step, sigma_ns), step):
+            warn(
+                f"{table.place(rounded.argmax())}: {rounded.sum():,} of {len(t_ns):,} times, from this one, "
+                f"are multiples of {duration_text(step)}. If they were rounded, the fixes are wrong."
+            )
+            return
+
+
+def check_frequencies(table: Columns) -> None:
+    heard = np.isfinite(table.numbers["freq_hz"])
+    sigma_hz = np.asarray(table.numbers["freq_sigma_hz"])
+    rounded = _too_coarse(np.asarray(table.step_hz), sigma_hz)
+    if 2 * rounded.sum() > max(heard.sum(), 2):
+        row = rounded.argmax()
+        raise InputError(
+            f"{table.place(row)}: freq_hz is rounded to {table.step_hz[row]:g} Hz, but freq_sigma_hz is "
+            f"{sigma_hz[row]:g}. {EXPORT_AGAIN}"
+        )
+    if lacking := (heard & np.isnan(sigma_hz)).sum():
+        warn(f"{table.source}: {lacking:,} frequencies have no freq_sigma_hz, so they are not used.")
+
+
+def check_emitters(table: Columns) -> None:
+    """An identity is taken as it is written, since a wrong guess would mix two emitters' pulses."""
+    spellings: dict[str, str] = {}
+    for name in filter(None, table.emitters):
+        if _ROUNDED_NUMBER.fullmatch(name):
+            raise InputError(f"{table.source}: the emitter {name!r} is a rounded number. {EXPORT_AGAIN}")
+        if name.lower() in NO_VALUE:
+            warn(f"{table.source}: {name!r} is taken as one emitter's name. For none, leave the cell empty.")
+        if (other := spellings.setdefault(name.casefold(), name)) != name:
+            warn(f"{table.source}: {other!r} and {name!r} differ only in case, but count as two emitters.")
+
+
+def _refuse_times(table: Columns, rounded: NDArray[np.bool_], step_ns: int) -> NoReturn:
+    row = rounded.argmax()
+    raise InputError(
+        f"{table.place(row)}: the time is rounded to {duration_text(step_ns)}, as by a spreadsheet, but "
+        f"sigma_ns is {table.numbers['sigma_ns'][row]:g}, so its precision is lost. {EXPORT_AGAIN}"
+    )
+
+
+def _too_coarse(step: Floats | float, sigma: Floats) -> NDArray[np.bool_]:
+    """Whether rounding to a step alone would err by more than the whole stated error."""
+    # A receiver that counts ticks states step / sqrt(12), perhaps rounded down.
+    return np.asarray(step / math.sqrt(12) > 1.2 * sigma)
+
+
+def _beyond_chance(multiples: NDArray[np.bool_], step_ns: int) -> bool:
+    """Whether so many times can be multiples of a step only if they were rounded (Chernoff's bound)."""
+    count, expected = int(multiples.sum()), len(multiples) / step_ns
+    return count > expected and count * (1 + math.log(expected / count)) - expected < _LOG_SIGNIFICANCE
+
+
+def _common_step_ns(t_ns: Times) -> int:
+    """The largest power of ten, or of two as from a float, that divides every time by more than chance."""
+    divisor = int(np.gcd.reduce(t_ns)) or 10**18
+    zeros = len(str(divisor)) - len(str(divisor).rstrip("0"))
+    step_ns: int = max(divisor & -divisor, 10**zeros)
+    return step_ns if -len(np.unique(t_ns)) * math.log(step_ns) < _LOG_SIGNIFICANCE else 1
