@@ -108,7 +108,8 @@ class Survey:
             heard |= in_view(places_m[:, None], normals[:, None], formation_m, lowest_deg).sum(axis=1) >= 2
         if not heard.any():
             raise InputError(
-                f"{self.scenario.name}: no place sees two satellites at once, {lowest_deg:g}° above its horizon"
+                f"{self.scenario.name}: no place sees two satellites at once, "
+                f"{lowest_deg:g}° above its horizon"
             )
         lons_deg, lats_deg = to_lon_lat(normals[heard]).T
         south_deg, north_deg = max(-90.0, lats_deg.min() - step_deg), min(90.0, lats_deg.max() + step_deg)
@@ -167,8 +168,8 @@ def _pulse_times_ns(scenario: Scenario, beacon: BeaconTable) -> list[int]:
         )
     if len(times_ns) > MAX_PULSES:
         raise InputError(
-            f"{scenario.name}: beacon {beacon.name!r} sends more than {MAX_PULSES:,} pulses, too many to map. "
-            "Shorten the scenario, or set the beacon's `pulses`"
+            f"{scenario.name}: beacon {beacon.name!r} sends more than {MAX_PULSES:,} pulses, "
+            "too many to map. Shorten the scenario, or set the beacon's `pulses`"
         )
     return times_ns
 

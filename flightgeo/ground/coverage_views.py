@@ -99,7 +99,9 @@ def draw_coverage(survey: Survey, grid: Grid, coverages: list[Coverage], path: P
         bar = figure.colorbar(filled, ax=panels, shrink=0.8, aspect=28, label="bound on horizontal RMS error")
         bar.set_ticks(np.log(levels_m).tolist(), labels=[labels.length_text(level_m) for level_m in levels_m])
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-        figure.suptitle(describe(survey), fontsize=9, wrap=True)
+        # Lines break only after a comma.
+        title = ", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in describe(survey).split(", "))
+        figure.suptitle(title, fontsize=9, wrap=True)
         save_figure(figure, path)
 
 
@@ -134,10 +136,11 @@ def _draw_formation(chart: Map, survey: Survey) -> None:
 
 
 def _levels_m(grid: Grid, coverages: list[Coverage]) -> Array:
-    """Steps of 1, 2, 5, from the best bound up to what most of the footprint stays under."""
+    """Round steps from the best bound up to what most of the footprint stays under."""
     best_m = min(bound_quantile_m(grid, coverage, 0.0) for coverage in coverages)
     worst_m = max(bound_quantile_m(grid, coverage, 0.93) for coverage in coverages)
-    steps_m = np.outer(10.0 ** np.arange(-6, 9), [1, 2, 5]).ravel()
+    decade = [1, 1.5, 2, 3, 5, 7] if worst_m < 50 * best_m else [1, 2, 5]
+    steps_m = np.outer(10.0 ** np.arange(-6, 9), decade).ravel()
     first = int(np.clip(np.searchsorted(steps_m, best_m) - 1, 0, len(steps_m) - MAX_LEVELS))
     count = int(np.clip(np.searchsorted(steps_m, worst_m) - first + 1, 4, MAX_LEVELS))
     return steps_m[first : first + count]

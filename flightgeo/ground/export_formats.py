@@ -180,8 +180,8 @@ def _placemarks(body: Body, fix: Fix) -> Iterator[str]:
             (": 95 % ellipse", f"<MultiGeometry>{polygons}</MultiGeometry>"),
         ):
             yield (
-                f"<Placemark><name>{escape(title + suffix)}</name><visibility>{int(not ruled_out)}</visibility>"
-                f"<description>{description}</description>"
+                f"<Placemark><name>{escape(title + suffix)}</name>"
+                f"<visibility>{int(not ruled_out)}</visibility><description>{description}</description>"
                 f"<styleUrl>#{'ruled-out' if ruled_out else fix.status}</styleUrl>"
                 f"<ExtendedData>{data}</ExtendedData>{geometry}</Placemark>\n"
             )

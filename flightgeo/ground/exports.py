@@ -3,10 +3,12 @@
 import importlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Final, TextIO
+from typing import Final, TextIO, cast
 
 from flightgeo.ground.output_files import check_output_path, replacing
 from flightgeo.ground.results import ReplayResult
+
+Writer = Callable[[ReplayResult, TextIO], None]
 
 # Modules are named, so that a replay without an export needs no ground extra.
 _WRITERS: Final = {
@@ -16,6 +18,7 @@ _WRITERS: Final = {
     ".csv": ("export_formats", "write_csv"),
     ".html": ("report", "write_report"),
     ".htm": ("report", "write_report"),
+    ".png": ("report", "write_picture"),
 }
 
 
@@ -26,7 +29,7 @@ def check_export_path(path: Path) -> None:
 
 
 def needs_history(path: Path) -> bool:
-    return path.suffix.lower() in (".html", ".htm")
+    return _WRITERS[path.suffix.lower()][0] == "report"
 
 
 def export(result: ReplayResult, path: Path) -> None:
@@ -35,8 +38,6 @@ def export(result: ReplayResult, path: Path) -> None:
         _writer(path)(result, file)
 
 
-def _writer(path: Path) -> Callable[[ReplayResult, TextIO], None]:
+def _writer(path: Path) -> Writer:
     module, function = _WRITERS[path.suffix.lower()]
-    writer: Callable[[ReplayResult, TextIO], None]
-    writer = getattr(importlib.import_module(f"flightgeo.ground.{module}"), function)
-    return writer
+    return cast(Writer, getattr(importlib.import_module(f"flightgeo.ground.{module}"), function))

@@ -19,11 +19,13 @@ from flightgeo.ground.outlines import Array, normalised, to_lon_lat, to_normals
 HALO: Final = [withStroke(linewidth=2.2, foreground="white")]
 _BACKGROUNDS: Final = {"earth": "#e6f0f7", "mars": "#f6e9de"}
 _LAND: Final = "#f7f4ea"
-_SHORE: Final = "#8c99a5"
+_SHORE: Final = "#1f293399"
 _GRATICULE: Final[dict[str, Any]] = {"color": "#7d8b99", "alpha": 0.3, "linewidth": 0.5, "zorder": 1.6}
 _STEPS_DEG: Final = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 45)
 _SMALLEST_VIEW_RAD: Final = math.radians(3)
 _WIDEST_VIEW_RAD: Final = math.radians(100)
+_CONTINENT_KM2: Final = 1e6
+_SPECK_KM2_PER_RAD2: Final = 1_800.0  # smaller islands would be dots in a view of this size
 _GAP: Final = np.full((1, 3), np.nan)
 
 
@@ -74,8 +76,8 @@ class Map:
             **style,
         ).set_in_layout(False)
 
-    def _draw_land(self, rings: list[Array], outlines: list[Array], fill: bool) -> None:
-        if fill and rings:
+    def _draw_land(self, rings: list[Array], outlines: list[Array]) -> None:
+        if rings:
             land = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
             self.axes.add_artist(PathPatch(land, facecolor=_LAND, linewidth=0, zorder=0.2))
         self.line(joined(outlines), color=_SHORE, linewidth=0.5, zorder=1.7)
@@ -92,7 +94,7 @@ class WorldMap(Map):
             axis.set_major_locator(MultipleLocator(30))
             axis.set_major_formatter(FuncFormatter(lambda degrees, _, text=text: text(degrees, "g")))
         known = shores(body, coarse=True)
-        self._draw_land([self.project(shore.normals) for shore in known], [_outline(s) for s in known], True)
+        self._draw_land([self.project(shore.normals) for shore in known], [_outline(s) for s in known])
 
     def project(self, normals: Array) -> Array:
         return to_lon_lat(normals)
@@ -113,7 +115,6 @@ class LocalMap(Map):
         normals: Array,
         aspect: float = 1.0,
         margin: float = 1.25,
-        fill: bool = True,
     ) -> None:
         super().__init__(axes, body)
         centre = centre_of(normals)
@@ -124,7 +125,7 @@ class LocalMap(Map):
         self._half_size = np.array([height * aspect, height])
         self._corner_rad = 2 * math.atan(float(np.linalg.norm(self._half_size)) / 2)
         axes.set(xlim=(-height * aspect, height * aspect), ylim=(-height, height), xticks=[], yticks=[])
-        self._draw_shores(fill)
+        self._draw_shores()
         self._draw_graticule()
         self._draw_scale()
 
@@ -138,30 +139,28 @@ class LocalMap(Map):
         local = np.stack([4 * x, 4 * y, 4 - x * x - y * y], axis=-1)
         return np.stack([x, y], axis=-1), normalised(local) @ self._basis
 
-    def _draw_shores(self, fill: bool) -> None:
+    def _draw_shores(self) -> None:
         rings, outlines = [], []
-        inside_out = 0
+        inside_out = False
         near_cosine = math.cos(min(math.pi, self._corner_rad + 0.15))
-        for shore in shores(self.body, coarse=self._corner_rad > 0.8):
+        for shore in shores(self.body, coarse=self._corner_rad > 1.1):
             near = shore.normals @ self._basis[2] > near_cosine
-            if shore.area_km2 < (300 * self._corner_rad) ** 2 / 50 or not (
-                near.any() or shore.area_km2 > 1e6
-            ):
+            is_continent = shore.area_km2 > _CONTINENT_KM2
+            if shore.area_km2 < _SPECK_KM2_PER_RAD2 * self._corner_rad**2 or not (near.any() or is_continent):
                 continue
             # A continent far from the view matters only for which side of it is land.
-            kept = near | shore.is_seam | (np.arange(len(near)) % 8 == 0)
+            kept = near | shore.is_seam | (np.arange(len(near)) % (8 if is_continent else 1) == 0)
             kept[-1] = True
             ring = self.project(shore.normals[kept])
             rings.append(ring)
-            if (signed_area(ring) > 0) == shore.is_lake:  # it holds the view's antipode
-                inside_out += -1 if shore.is_lake else 1
+            inside_out |= is_continent and signed_area(ring) < 0  # it holds the view's antipode
             if near.any():
                 outline = _outline(shore)
                 outline[~near] = np.nan
                 outlines.append(outline)
-        if inside_out > 0:
+        if inside_out:
             rings.append(2 * self._half_size * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]))
-        self._draw_land(rings, outlines, fill)
+        self._draw_land(rings, outlines)
 
     def _draw_graticule(self) -> None:
         lon_deg, lat_deg = to_lon_lat(self._basis[2])

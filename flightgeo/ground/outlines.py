@@ -27,7 +27,7 @@ def to_normals(lon_lat_deg: Array) -> Array:
 
 def to_lon_lat(normals: Array) -> Array:
     x, y, z = np.moveaxis(normals, -1, 0)
-    return np.degrees(np.stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))], axis=-1))
+    return np.stack([np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))], axis=-1)
 
 
 def normalised(vectors: Array) -> Array:

@@ -26,12 +26,13 @@ from flightgeo_interfaces.names import printable
 
 MAX_DETAILED: Final = 40
 MAX_LISTED: Final = 5_000
-MAX_MAPPED: Final = 50_000
+MAX_MAPPED: Final = 20_000
 
 _HEAD: Final = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>flightgeo report</title><link rel="icon" href="data:,">
 <style>
 body {{ font: 15px/1.45 system-ui, sans-serif; color: #1f2933; background: white;
@@ -79,6 +80,18 @@ def write_report(result: ReplayResult, file: TextIO) -> None:
     file.write("</body></html>\n")
 
 
+def write_picture(result: ReplayResult, file: TextIO) -> None:
+    """The report's first figure, as a PNG."""
+    detailed = result.most_heard(MAX_DETAILED)
+    with plot_style():
+        figure = emitter_figure(result, detailed[0]) if len(detailed) == 1 else _overview(result, detailed)
+        figure.savefig(file.buffer, format="png")
+
+
+def _overview(result: ReplayResult, detailed: list[Fix]) -> Figure:
+    return overview_figure(result, islice(result.fixes(), MAX_MAPPED), detailed)
+
+
 def _summary(result: ReplayResult) -> Iterator[Markup]:
     emitters, resolved = result.counts()
     yield _tag("h1", "flightgeo report")
@@ -106,8 +119,7 @@ def _emitters(result: ReplayResult) -> Iterator[Markup]:
     detailed = result.most_heard(MAX_DETAILED)
     anchors = {fix.emitter: f"emitter-{index}" for index, fix in enumerate(detailed)}
     if count > 1:
-        figure = overview_figure(result, islice(result.fixes(), MAX_MAPPED), detailed)
-        yield _image(figure, "Map of the emitters and the satellites' ground tracks")
+        yield _image(_overview(result, detailed), "Map of the emitters and the satellites' ground tracks")
     rows = (
         [
             _tag("a", fix.emitter, href=f"#{anchors[fix.emitter]}")
@@ -156,8 +168,8 @@ def _satellites(result: ReplayResult) -> Iterator[Markup]:
         yield _tag("p", "No detection reached a fix.")
         return
     yield _note(
-        "Measured less predicted, after each update. A fit absorbs part of the noise, so a sound satellite's "
-        "RMS is at most about 1 sigma. A drift, or many detections left out, points to its clock or its orbit."
+        "Measured less predicted, after each update. The fit absorbs some noise, so a sound satellite's "
+        "RMS is about 1 sigma or less. A drift, or many left out, points to its clock or its orbit."
     )
     yield _image(
         residual_figure(result, [row[0] for row in summary[:MAX_SATELLITES]]), "Residuals against time"

@@ -47,13 +47,13 @@ def overview_figure(result: ReplayResult, fixes: Iterable[Fix], detailed: list[F
     for fix in fixes:
         places[fix.status] += [mode.pos_m for mode in _drawn_modes(fix)]
     normals = {status: normals_under(result.body, np.array(found)) for status, found in places.items()}
-    times_ns = np.concatenate([result.steps(fix.emitter, MAX_STEPS)["t_ns"] for fix in detailed])
-    tracks = _ground_tracks(result, _satellites(detailed), times_ns)
+    times_ns = [result.steps(fix.emitter, MAX_STEPS)["t_ns"] for fix in detailed]
+    tracks = _ground_tracks(result, _satellites(detailed), np.concatenate(times_ns)) if detailed else []
     everything = np.vstack([*normals.values(), *tracks])
 
     figure = Figure(figsize=(11, 5.9), layout="constrained")
     axes = figure.add_subplot()
-    is_local = fits_local_map(everything, 45.0)
+    is_local = len(everything) > 0 and fits_local_map(everything, 45.0)
     chart = LocalMap(axes, result.body, everything, aspect=2.0) if is_local else WorldMap(axes, result.body)
     chart.line(joined(tracks), **_TRACK, label="ground tracks")
     crowded = sum(map(len, normals.values())) > 300
@@ -128,7 +128,7 @@ def range_difference_lines(result: ReplayResult, fix: Fix, normals: Array) -> li
     """
     mode = fix.modes[0]
     places_m = to_surface_m(result.body, normals, mode.alt_m)
-    misfits_m = []
+    misfits_m: list[Array] = []
     for detection in fix.detections:
         sat_m = _satellite_position(result, detection.sat, fix.t_ns)
         if detection.used and sat_m is not None and len(misfits_m) <= MAX_LINES_PER_PULSE:
