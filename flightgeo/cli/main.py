@@ -21,7 +21,7 @@ COMMANDS = {
     "ctl": "command a running service",
     "keys": "make a CURVE key pair",
 }
-GROUND_MODULES = {"astropy", "erfa", "matplotlib", "mpl_toolkits", "oem", "rich", "sgp4"}
+GROUND_MODULES = {"astropy_iers_data", "defusedxml", "erfa", "matplotlib", "mpl_toolkits", "rich", "sgp4"}
 EXIT_REFUSED = 2
 
 

@@ -8,7 +8,7 @@ from flightgeo.estimation.pulse import Pulse
 from flightgeo.estimation.residuals import Residual
 
 
-class SingularGeometry(Exception):  # noqa: N818
+class SingularGeometry(Exception):
     """The pulse has no solution, so it cannot start a bank."""
 
 
@@ -33,6 +33,7 @@ class Bank:
         self.strains: list[float] = []
         self.refusals = 0  # in a row
         self.streaks: dict[str, int] = {}
+        self.fault = ""  # why the update that made this bank gave no estimate; not carried on
 
     def copy(self) -> "Bank":
         twin = Bank(self.model)
@@ -79,7 +80,9 @@ class Bank:
 def by_weight(gaussians: list[Gaussian]) -> list[Gaussian]:
     """Heaviest first, and with a log weight of zero, so that weights never drift out of range."""
     if len(gaussians) > 1:
-        gaussians = [gaussians[i] for _, i in sorted([(-each.log_weight, i) for i, each in enumerate(gaussians)])]
+        gaussians = [
+            gaussians[i] for _, i in sorted([(-each.log_weight, i) for i, each in enumerate(gaussians)])
+        ]
     peak = gaussians[0].log_weight
     for gaussian in gaussians:
         gaussian.log_weight -= peak

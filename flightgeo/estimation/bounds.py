@@ -17,7 +17,7 @@ from flightgeo.geometry.vectors import Vec3, as_rows
 def error_bounds_m(model: Model, position_m: Vec3, pulses: list[Pulse]) -> list[float]:
     """The bound on the horizontal RMS error after each pulse, with all that the model leaves unknown.
 
-    It is the covariance of a filter linearised at the truth. It is infinite while the pulses leave a direction open.
+    It is the covariance of a filter linearised at the truth, and infinite while a direction is open.
     """
     if not pulses:
         return []
@@ -45,7 +45,9 @@ def fisher_information(body: Body, position_m: Vec3, pulse: Pulse) -> np.ndarray
     seen = [Sight(site, reception, STILL) for reception in pulse.receptions]
     u = np.array([sight.direction for sight in seen])
     h = u[0] - u[1:]
-    r_inverse = np.linalg.inv(range_difference_covariance(np.array([sight.range_variance_m2 for sight in seen])))
+    r_inverse = np.linalg.inv(
+        range_difference_covariance(np.array([sight.range_variance_m2 for sight in seen]))
+    )
     # A navigation error that differs by direction makes R itself depend on the position.
     pulls = np.array([as_rows(sight.reception.position_covariance_m2) for sight in seen]) @ u[:, :, None]
     across = pulls[:, :, 0] - u * (u[:, None, :] @ pulls)[:, 0]

@@ -10,7 +10,7 @@ from flightgeo.geometry.body import Body
 from flightgeo.geometry.site import site_with_up
 from flightgeo.geometry.vectors import Vec3, distance, norm
 
-# A reference and one more reception of the same pulse. Three satellites give two pairs that share a reference.
+# A reference and one more reception of the same pulse. Three satellites give two, with one reference.
 Pair = tuple[Reception, Reception]
 
 _MAX_ITERATIONS: Final = 100
@@ -43,18 +43,20 @@ def roots(body: Body, altitude_m: float, first: Pair, second: Pair) -> list[Vec3
 def _geometry(first: Pair, second: Pair) -> np.ndarray:
     """Eq. 31 and 45."""
     s1, s2, s3, s4 = (np.array(reception.position_m) for reception in (*first, *second))
-    return -2.0 * np.array([s1, s2 - s1, s4 - s3])
+    return np.asarray(-2.0 * np.array([s1, s2 - s1, s4 - s3]))
 
 
 class _Solver:
-    def __init__(self, body: Body, altitude_m: float, first: Pair, second: Pair, a_inverse: np.ndarray) -> None:
+    def __init__(
+        self, body: Body, altitude_m: float, first: Pair, second: Pair, a_inverse: np.ndarray
+    ) -> None:
         self.body = body
         self.altitude_m = altitude_m
         self.pairs = (first, second)
         self.a_inverse = a_inverse
 
     def iterate(self, root: Vec3) -> Vec3 | None:
-        """Follow one root as the local radius (Eq. 42), the range ratio (Eq. 49) and the Sagnac term settle."""
+        """Follow one root as the radius (Eq. 42), the range ratio (Eq. 49) and the Sagnac term settle."""
         for _ in range(_MAX_ITERATIONS):
             candidates = self.solve(root, start=False)
             if not candidates:
@@ -89,4 +91,6 @@ class _Solver:
         return [(float(x), float(y), float(z)) for x, y, z in points]
 
     def _sagnac_m(self, emitter_m: Vec3, reception: Reception) -> float:
-        return light_range_m(self.body, emitter_m, reception.position_m) - distance(emitter_m, reception.position_m)
+        return light_range_m(self.body, emitter_m, reception.position_m) - distance(
+            emitter_m, reception.position_m
+        )

@@ -1,4 +1,4 @@
-"""One hypothesis of a young bank: an EKF that is run again over the kept pulses whenever its estimate moves."""
+"""One hypothesis of a young bank: an EKF, run again over the kept pulses whenever its estimate moves."""
 
 import math
 from typing import Final
@@ -66,7 +66,12 @@ def heaviest_first(components: list[Component]) -> list[Component]:
 
 
 def fit(
-    history: History, origin: Gaussian, window_m: float, left_out: list[int], site: Site, velocity_mps: Velocity
+    history: History,
+    origin: Gaussian,
+    window_m: float,
+    left_out: list[int],
+    site: Site,
+    velocity_mps: Velocity,
 ) -> Component:
     """Gauss-Newton from `site`, with a run of the filter as each step."""
     damping, last_step_m = 1.0, (0.0, 0.0)
@@ -105,11 +110,15 @@ def extend(history: History, component: Component, left_out: int) -> Component:
     masks = [*component.left_out, left_out]
     _take_in(estimate, history.model, history.pulses[-1], left_out, component.velocity_mps)
     if _is_near_its_path(history, estimate, estimate.spread(), component.velocity_mps):
-        return _weighed(history, component.origin, component.window_m, masks, estimate, component.velocity_mps)
+        return _weighed(
+            history, component.origin, component.window_m, masks, estimate, component.velocity_mps
+        )
     mean = estimate.mean
     trusted = mean[0] * mean[0] + mean[1] * mean[1] < (_MAX_STEP_CELLS * history.cell_sigma_m) ** 2
     start = estimate if trusted else component.estimate
-    return fit(history, component.origin, component.window_m, masks, start.centre(), _velocity(history.model, start))
+    return fit(
+        history, component.origin, component.window_m, masks, start.centre(), _velocity(history.model, start)
+    )
 
 
 def distortion(history: History, component: Component) -> float:
@@ -127,7 +136,9 @@ def distortion(history: History, component: Component) -> float:
     return worst
 
 
-def _filter(history: History, origin: Gaussian, left_out: list[int], site: Site, velocity_mps: Velocity) -> Gaussian:
+def _filter(
+    history: History, origin: Gaussian, left_out: list[int], site: Site, velocity_mps: Velocity
+) -> Gaussian:
     estimate = origin.copy()
     if site is not origin.site or history.model.moves:
         first_m, second_m, up_m = origin.site.offset_to(site)
@@ -175,7 +186,12 @@ def _hold_back(estimate: Gaussian, spread: Spread, distance_m: float) -> None:
 
 
 def _weighed(
-    history: History, origin: Gaussian, window_m: float, left_out: list[int], estimate: Gaussian, velocity_mps: Velocity
+    history: History,
+    origin: Gaussian,
+    window_m: float,
+    left_out: list[int],
+    estimate: Gaussian,
+    velocity_mps: Velocity,
 ) -> Component:
     component = Component(origin, window_m, left_out, estimate, velocity_mps, estimate.log_weight)
     component.log_weight += log_density_of_all(history.pulses, left_out) - _hidden_penalty(history, component)
@@ -188,7 +204,9 @@ def _hidden_penalty(history: History, component: Component) -> float:
     lowest_sine = 1.0
     for pulse in [history.pulses[0], history.pulses[-1]]:
         for reception in pulse.receptions:
-            lowest_sine = min(lowest_sine, dot(unit(minus(reception.position_m, centre.position_m)), centre.up))
+            lowest_sine = min(
+                lowest_sine, dot(unit(minus(reception.position_m, centre.position_m)), centre.up)
+            )
     dip_rad = math.sqrt(2.0 * max(centre.altitude_m, 0.0) / radius_m)
     blur_rad = math.sqrt(component.spread.major_m2) / radius_m + 0.25 * HORIZON_MARGIN_RAD
     below = max(-lowest_sine - dip_rad - 0.5 * HORIZON_MARGIN_RAD, 0.0) / blur_rad

@@ -36,7 +36,10 @@ def note_strain(bank: Bank, pulse: Pulse, left_out: int) -> None:
             strain += _LEFT_OUT_STRAIN
     if not bank.doubted and _excess(pulse, strain) <= 0.0:
         return
-    doubted, strains = [*bank.doubted, pulse][-MAX_DOUBTED_PULSES:], [*bank.strains, strain][-MAX_DOUBTED_PULSES:]
+    doubted, strains = (
+        [*bank.doubted, pulse][-MAX_DOUBTED_PULSES:],
+        [*bank.strains, strain][-MAX_DOUBTED_PULSES:],
+    )
     if sum([_excess(doubted[i], strains[i]) for i in range(len(doubted))]) <= 0.0:
         doubted, strains = [], []
     bank.doubted, bank.strains = doubted, strains
@@ -58,6 +61,8 @@ def better_place(bank: Bank) -> tuple[History, list[Component]] | None:
         if redundancy < _LEAST_REDUNDANCY or sum(strains) < _DECISIVE + 0.5 * redundancy:
             continue
         found = search(history, clean)
-        if found and found[0].estimate.misfit < min(misfit_limit(float(redundancy)), sum(strains) - _DECISIVE):
+        if found and found[0].estimate.misfit < min(
+            misfit_limit(float(redundancy)), sum(strains) - _DECISIVE
+        ):
             return history, found
     return None

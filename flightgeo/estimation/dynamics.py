@@ -63,11 +63,15 @@ def _greet_satellites(gaussian: Gaussian, model: Model, pulse: Pulse) -> None:
 def _make_room(gaussian: Gaussian, model: Model, pulse: Pulse, newcomers: list[str]) -> None:
     """Add blocks for the newcomers, and give up those that are stale or past the limit."""
     memory_ns = max(float(PASS_GAP_NS), _CLOCK_MEMORY_TAUS * model.clock_tau_s * 1e9 * model.clock_states)
-    kept = [block for block, heard_ns in enumerate(gaussian.heard_ns) if gaussian.t_ns - heard_ns <= memory_ns]
+    kept = [
+        block for block, heard_ns in enumerate(gaussian.heard_ns) if gaussian.t_ns - heard_ns <= memory_ns
+    ]
     surplus = len(kept) + len(newcomers) - MAX_SATELLITES
     if surplus > 0:
         present = {reception.sat for reception in pulse.receptions}
-        ranked = sorted([(gaussian.sats[block] in present, gaussian.heard_ns[block], block) for block in kept])
+        ranked = sorted(
+            [(gaussian.sats[block] in present, gaussian.heard_ns[block], block) for block in kept]
+        )
         kept = sorted([block for _, _, block in ranked[surplus:]])
     sources = list(range(model.emitter_states))
     for block in kept:

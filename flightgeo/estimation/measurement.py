@@ -10,7 +10,7 @@ from flightgeo.geometry.body import LIGHT_SPEED_MPS, Body
 from flightgeo.geometry.site import Site
 from flightgeo.geometry.vectors import Vec3, distance, dot, form, minus, norm, plus_scaled, scaled
 
-# What the model itself leaves out; whole nanoseconds alone round by 9 cm. They also keep the filter well conditioned.
+# No model is better than this, and the floors keep the filter well conditioned.
 _LEAST_RANGE_VARIANCE_M2: Final = 0.05**2
 _LEAST_RATE_VARIANCE_M2PS2: Final = 0.001**2
 STILL: Final = (0.0, 0.0, 0.0)
@@ -47,7 +47,8 @@ class Sight:
         self.direction = scaled(line_m, 1.0 / self.distance_m)  # c times h of Eq. 17
         self.range_residual_m = reception.range_m - self.distance_m
         self.range_variance_m2 = max(  # Eq. 19
-            reception.range_variance_m2 + form(self.direction, reception.position_covariance_m2, self.direction),
+            reception.range_variance_m2
+            + form(self.direction, reception.position_covariance_m2, self.direction),
             _LEAST_RANGE_VARIANCE_M2,
         )
         self.swing_per_s = (0.0, 0.0, 0.0)  # the rate's gradient in the satellite's position
@@ -208,4 +209,7 @@ def _out_of_reach(site: Site, model: Model, reach_m: float, a: Sight, b: Sight) 
 def _slack(site: Site, model: Model, reach_m: float, gradient: Vec3, curvature: float) -> float:
     first, second, up = site.local(gradient)
     height_m = 6.0 * model.altitude_sigma_m + 0.5 * reach_m * reach_m / model.body.radius_m
-    return reach_m * (math.sqrt(first * first + second * second) + 0.5 * curvature * reach_m) + abs(up) * height_m
+    return (
+        reach_m * (math.sqrt(first * first + second * second) + 0.5 * curvature * reach_m)
+        + abs(up) * height_m
+    )

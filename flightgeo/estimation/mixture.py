@@ -69,7 +69,12 @@ def _start(bank: Bank, priors: list[Gaussian], pulse: Pulse) -> int:
 def _receivers_coincide(pulse: Pulse) -> bool:
     first = pulse.receptions[0]
     for other in pulse.receptions:
-        nav_m2 = first.noise_variance_m2() - first.range_variance_m2 + other.noise_variance_m2() - other.range_variance_m2
+        nav_m2 = (
+            first.noise_variance_m2()
+            - first.range_variance_m2
+            + other.noise_variance_m2()
+            - other.range_variance_m2
+        )
         if distance(first.position_m, other.position_m) > 1.0 + 5.0 * math.sqrt(max(nav_m2, 0.0)):
             return False
     return True

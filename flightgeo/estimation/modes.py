@@ -1,4 +1,4 @@
-"""What a bank says to the outside: its hypotheses, merged into the few candidates that a person would name."""
+"""What a bank says to others: its hypotheses, merged into the few candidates that a person would name."""
 
 import math
 from typing import Final
@@ -8,7 +8,18 @@ from flightgeo.estimation.gaussian import Gaussian, log_sum
 from flightgeo.estimation.model import UP, VELOCITY, Model
 from flightgeo.estimation.spread import Spread
 from flightgeo.geometry.site import Site, site_with_up
-from flightgeo.geometry.vectors import Sym3, Vec3, blend, distance, dot, form, isotropic, minus, outer, plus_scaled
+from flightgeo.geometry.vectors import (
+    Sym3,
+    Vec3,
+    blend,
+    distance,
+    dot,
+    form,
+    isotropic,
+    minus,
+    outer,
+    plus_scaled,
+)
 from flightgeo.limits import MAX_MODES
 
 RESOLVED: Final = 0.99
@@ -64,7 +75,9 @@ def modes(bank: Bank, merge: bool) -> list[Mode]:
             found = _gather(found, (0.5 * bank.cell_sigma_m) ** 2)
     while len(found) >= MAX_MODES:  # one place stays free for `with_elsewhere`
         lightest = found.pop()
-        nearest = min([(distance(each.site.position_m, lightest.site.position_m), i) for i, each in enumerate(found)])[1]
+        nearest = min(
+            [(distance(each.site.position_m, lightest.site.position_m), i) for i, each in enumerate(found)]
+        )[1]
         found[nearest] = _joined(found[nearest], lightest)
         found = _ranked(found)
     return found
@@ -78,7 +91,9 @@ def with_elsewhere(bank: Bank, found: list[Mode], probability: float) -> list[Mo
     for mode in found:
         mode.probability *= 1.0 - probability
     covariance_m2 = blend(ground_m2, 1.0, first.covariance_m2, 1.0)
-    return _ranked([*found, Mode(probability, first.site, covariance_m2, first.velocity_mps, first.velocity_m2ps2)])
+    return _ranked(
+        [*found, Mode(probability, first.site, covariance_m2, first.velocity_mps, first.velocity_m2ps2)]
+    )
 
 
 def _honest(gaussian: Gaussian) -> Gaussian:
@@ -110,7 +125,9 @@ def _mode(model: Model, gaussian: Gaussian, probability: float) -> Mode:
 def _horizontal_block(gaussian: Gaussian, site: Site, x: int) -> Sym3:
     covariance, size = gaussian.covariance, len(gaussian.mean)
     xx, xy, yy = covariance[x * size + x], covariance[x * size + x + 1], covariance[(x + 1) * (size + 1)]
-    return blend(outer(site.first, site.horizontal(xx, xy)), 1.0, outer(site.second, site.horizontal(xy, yy)), 1.0)
+    return blend(
+        outer(site.first, site.horizontal(xx, xy)), 1.0, outer(site.second, site.horizontal(xy, yy)), 1.0
+    )
 
 
 def _gather(pieces: list[Mode], longest_m2: float) -> list[Mode]:

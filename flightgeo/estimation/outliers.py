@@ -48,7 +48,9 @@ def log_density(pulse: Pulse, left_out: int, lasting: int) -> float:
 
 def _log_band(variance: float, least_band: float, known: bool) -> float:
     sigma = math.sqrt(variance)
-    return math.log(max(_LASTING_BAND_SIGMAS * sigma, 1e-3) if known else max(_BAND_SIGMAS * sigma, least_band))
+    return math.log(
+        max(_LASTING_BAND_SIGMAS * sigma, 1e-3) if known else max(_BAND_SIGMAS * sigma, least_band)
+    )
 
 
 def log_density_of_all(pulses: list[Pulse], left_out: list[int]) -> float:
@@ -89,7 +91,11 @@ def updated_robustly(prior: Gaussian, model: Model, pulse: Pulse) -> tuple[Gauss
     latest, mask = best, 0
     while latest.misfit - prior.misfit > misfit_limit(latest.measurements - prior.measurements):
         ranked = sorted(
-            [(-found.size2(), i) for i, found in enumerate(residuals(latest, model, pulse, mask)) if found.used]
+            [
+                (-found.size2(), i)
+                for i, found in enumerate(residuals(latest, model, pulse, mask))
+                if found.used
+            ]
         )
         masks = [pulse.toggled(mask, i) for _, i in ranked[:_SUSPECTS]]
         trials = [updated(prior, model, pulse, candidate) for candidate in masks]

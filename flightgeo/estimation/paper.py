@@ -37,6 +37,12 @@ def advance(old: Bank, pulse: Pulse) -> Bank:
         return bank
     else:
         filters = _start_from_two_pulses(bank.model, old.history.pulses[0], pulse)
+        if not filters:  # the next pulse is tried with this one, not with an ever older one
+            bank.history, bank.fault = (
+                History(bank.model, [], [pulse]),
+                "the two pulses give no root in range",
+            )
+            return bank
         bank.earlier_pulses = 2
     bank.history, bank.filters = None, by_weight(filters)
     bank.residuals = residuals(bank.filters[0], bank.model, pulse, 0)
@@ -76,8 +82,6 @@ def _start_from_two_pulses(model: Model, first: Pulse, second: Pulse) -> list[Ga
         if start is not None:
             start.log_weight = 0.0  # Eq. 58
             filters.append(start)
-    if not filters:
-        raise SingularGeometry("the two pulses give no root in range")
     return filters
 
 

@@ -11,7 +11,9 @@ from flightgeo.estimation.pulse import Pulse
 class Residual:
     """Measured less predicted, against the weighted mean of the pulse's other used detections."""
 
-    def __init__(self, sat: str, used: bool, range_m: float, sigmas: float, rate_sigmas: float | None) -> None:
+    def __init__(
+        self, sat: str, used: bool, range_m: float, sigmas: float, rate_sigmas: float | None
+    ) -> None:
         self.sat = sat
         self.used = used
         self.range_m = range_m

@@ -49,7 +49,9 @@ def review(history: History, before: list[Component], trusting: list[Component])
             searched.append(masks)
     result += [component for component in trusting if component.left_out not in searched]
     present = [component.left_out for component in result]
-    return pruned(result + [each for each in ranked if each.left_out in rivals and each.left_out not in present])
+    return pruned(
+        result + [each for each in ranked if each.left_out in rivals and each.left_out not in present]
+    )
 
 
 def _apart(components: list[Component]) -> list[Component]:

@@ -50,7 +50,9 @@ def search(history: History, left_out: list[int], tolerated_misses: int = 0) -> 
     sigma_m = history.cell_sigma_m
     for site, area_m2 in footprint_cells(history):
         if _is_in_reach(history, site, left_out, tolerated_misses):
-            found.append(fit(history, history.patch(site, sigma_m, area_m2), sigma_m, left_out, site, (0.0, 0.0)))
+            found.append(
+                fit(history, history.patch(site, sigma_m, area_m2), sigma_m, left_out, site, (0.0, 0.0))
+            )
     return distinct(history, found)
 
 
@@ -93,7 +95,12 @@ def distinct(history: History, components: list[Component]) -> list[Component]:
             continue
         if 0.0 < math.sqrt(component.spread.major_m2) < _NARROW * component.window_m:
             freed = fit(
-                history, component.origin, OPEN_GROUND, component.left_out, component.centre, component.velocity_mps
+                history,
+                component.origin,
+                OPEN_GROUND,
+                component.left_out,
+                component.centre,
+                component.velocity_mps,
             )
             if not _is_covered(whole, freed):
                 whole.append(freed)
@@ -113,7 +120,9 @@ def _is_covered(whole: list[Component], component: Component) -> bool:
 
 def pruned(components: list[Component]) -> list[Component]:
     ranked = heaviest_first([component for component in components if math.isfinite(component.log_weight)])
-    return [each for each in ranked[:MAX_COMPONENTS] if each.log_weight > ranked[0].log_weight - PRUNED_LOG_WEIGHT]
+    return [
+        each for each in ranked[:MAX_COMPONENTS] if each.log_weight > ranked[0].log_weight - PRUNED_LOG_WEIGHT
+    ]
 
 
 def straightened(history: History, components: list[Component]) -> list[Component]:
@@ -134,7 +143,9 @@ def _split(history: History, parent: Component) -> list[Component]:
     sigma_m = math.sqrt(spread.major_m2)
     first_m, second_m, _ = origin.site.offset_to(parent.centre)
     span_s = (history.newest_ns - origin.t_ns) * 1e-9
-    middle_m = spread.along(first_m - parent.velocity_mps[0] * span_s, second_m - parent.velocity_mps[1] * span_s)
+    middle_m = spread.along(
+        first_m - parent.velocity_mps[0] * span_s, second_m - parent.velocity_mps[1] * span_s
+    )
     window_m = NO_WINDOW if history.priors else _SLICE_SIGMA * sigma_m
     children: list[Component] = []
     for i, piece in enumerate(sliced(origin, spread.major_x, spread.major_y, middle_m, sigma_m)):

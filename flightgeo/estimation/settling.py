@@ -79,7 +79,11 @@ def tiled(priors: list[Gaussian], curvature: float) -> list[Gaussian]:
         pieces: list[Gaussian] = []
         for prior in priors:
             spread = prior.spread()
-            if curvature * spread.major_m2 > 1.0 and room >= _TILES and prior.log_weight - total > math.log(_WORTH_TILING):
+            if (
+                curvature * spread.major_m2 > 1.0
+                and room >= _TILES
+                and prior.log_weight - total > math.log(_WORTH_TILING)
+            ):
                 middle_m = spread.along(prior.mean[0], prior.mean[1])
                 pieces += sliced(prior, spread.major_x, spread.major_y, middle_m, math.sqrt(spread.major_m2))
                 room -= _TILES

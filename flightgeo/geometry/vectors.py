@@ -79,3 +79,11 @@ def form(a: Vec3, matrix: Sym3, b: Vec3) -> float:
 def as_rows(matrix: Sym3) -> list[list[float]]:
     xx, xy, xz, yy, yz, zz = matrix
     return [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]
+
+
+def vec3(values: list[float]) -> Vec3:
+    return values[0], values[1], values[2]
+
+
+def sym3(values: list[float]) -> Sym3:
+    return values[0], values[1], values[2], values[3], values[4], values[5]

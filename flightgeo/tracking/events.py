@@ -15,7 +15,13 @@ class EventKind(NamedTuple):
 
 def event(kind: EventKind, t_ns: int | None, **details: Any) -> Output:
     """`t_ns` is the stream's time, if it has one yet."""
-    return "event", {"code": kind.code, "severity": kind.severity, "text": kind.meaning, "t_ns": t_ns, **details}
+    return "event", {
+        "code": kind.code,
+        "severity": kind.severity,
+        "text": kind.meaning,
+        "t_ns": t_ns,
+        **details,
+    }
 
 
 SINGULAR_GEOMETRY: Final = EventKind(
@@ -25,13 +31,19 @@ EMITTER_RESTARTED: Final = EventKind(
     "emitter_restarted", "warning", "The emitter is no longer where it was, so its bank starts afresh."
 )
 EMITTER_MERGED: Final = EventKind(
-    "emitter_merged", "info", "Two tracks proved to be one: `emitter` is withdrawn in favour of `into`.", False
+    "emitter_merged",
+    "info",
+    "Two tracks proved to be one: `emitter` is withdrawn in favour of `into`.",
+    False,
 )
 EMITTER_EXPIRED: Final = EventKind(
     "emitter_expired", "info", "A tentative track was never confirmed, and is withdrawn.", False
 )
 TIME_WENT_BACK: Final = EventKind(
     "time_went_back", "warning", "Two satellites agree on an earlier time. Banks from later on start afresh."
+)
+FREQUENCY_IGNORED: Final = EventKind(
+    "frequency_ignored", "warning", "A detection has freq_hz but no freq_sigma_hz, so only its time is used."
 )
 BANK_DAMAGED: Final = EventKind("bank_damaged", "error", "A stored bank is unreadable, so it starts afresh.")
 UPDATE_FAILED: Final = EventKind("update_failed", "error", "An unexpected error cost one emitter one pulse.")
@@ -42,6 +54,7 @@ EVENTS: Final = (
     EMITTER_MERGED,
     EMITTER_EXPIRED,
     TIME_WENT_BACK,
+    FREQUENCY_IGNORED,
     BANK_DAMAGED,
     UPDATE_FAILED,
 )

@@ -1,0 +1,143 @@
+"""A bank as nested lists of numbers and names, from which it comes back bit for bit.
+
+This is part of the stored format: a change here needs a new `tracking.track.FORMAT` and a migration.
+"""
+
+from typing import Any
+
+from flightgeo.estimation.bank import Bank
+from flightgeo.estimation.component import Component
+from flightgeo.estimation.gaussian import Gaussian
+from flightgeo.estimation.history import History
+from flightgeo.estimation.model import Model
+from flightgeo.estimation.pulse import Pulse, Reception
+from flightgeo.estimation.residuals import Residual
+from flightgeo.geometry.body import Body
+from flightgeo.geometry.site import Site
+from flightgeo.geometry.vectors import sym3, vec3
+
+
+def pack_bank(bank: Bank) -> list[Any]:
+    history = bank.history
+    return [
+        bank.model.priors(),
+        [_pack_gaussian(gaussian) for gaussian in (bank.filters if history is None else history.priors)],
+        [] if history is None else [_pack_pulse(pulse) for pulse in history.pulses],
+        [_pack_component(component) for component in bank.components],
+        bank.newest_ns,
+        bank.earlier_pulses,
+        bank.cell_sigma_m,
+        [(each.sat, each.used, each.range_m, each.sigmas, each.rate_sigmas) for each in bank.residuals],
+        [_pack_pulse(pulse) for pulse in bank.doubted],
+        bank.strains,
+        bank.refusals,
+        bank.streaks,
+    ]
+
+
+def unpack_bank(packed: list[Any], body: Body) -> Bank:
+    (
+        priors,
+        gaussians,
+        pulses,
+        components,
+        newest_ns,
+        earlier,
+        cell_m,
+        found,
+        doubted,
+        strains,
+        refusals,
+        streaks,
+    ) = packed
+    model = Model(body, *priors)
+    bank = Bank(model)
+    bank.filters = [_unpack_gaussian(each, model) for each in gaussians]
+    if pulses:
+        bank.history = History(model, bank.filters, [_unpack_pulse(each) for each in pulses])
+        bank.filters = []
+    bank.components = [_unpack_component(each, model) for each in components]
+    bank.newest_ns, bank.earlier_pulses, bank.cell_sigma_m = newest_ns, earlier, cell_m
+    bank.residuals = [Residual(*each) for each in found]
+    bank.doubted = [_unpack_pulse(each) for each in doubted]
+    bank.strains, bank.refusals, bank.streaks = strains, refusals, streaks
+    return bank
+
+
+def _pack_gaussian(gaussian: Gaussian) -> list[Any]:
+    site = gaussian.site
+    return [
+        site.foot_m,
+        site.up,
+        site.first,
+        site.altitude_m,
+        gaussian.t_ns,
+        gaussian.mean,
+        gaussian.covariance,
+        gaussian.sats,
+        gaussian.heard_ns,
+        (gaussian.log_weight, gaussian.measurements, gaussian.misfit, gaussian.slope2, gaussian.curvature2),
+    ]
+
+
+def _unpack_gaussian(packed: list[Any], model: Model) -> Gaussian:
+    foot_m, up, first, altitude_m, t_ns, mean, covariance, sats, heard_ns, sums = packed
+    if len(mean) != model.block_start(len(sats)) or len(covariance) != len(mean) ** 2:
+        raise ValueError("a state has the wrong size")
+    gaussian = Gaussian(
+        Site(model.body, vec3(foot_m), vec3(up), vec3(first), altitude_m), t_ns, mean, covariance
+    )
+    gaussian.sats, gaussian.heard_ns = sats, heard_ns
+    gaussian.log_weight, gaussian.measurements, gaussian.misfit, gaussian.slope2, gaussian.curvature2 = sums
+    return gaussian
+
+
+def _pack_component(component: Component) -> list[Any]:
+    return [
+        _pack_gaussian(component.origin),
+        component.window_m,
+        component.left_out,
+        _pack_gaussian(component.estimate),
+        component.velocity_mps,
+        component.log_weight,
+    ]
+
+
+def _unpack_component(packed: list[Any], model: Model) -> Component:
+    origin, window_m, left_out, estimate, velocity_mps, log_weight = packed
+    return Component(
+        _unpack_gaussian(origin, model),
+        window_m,
+        left_out,
+        _unpack_gaussian(estimate, model),
+        (velocity_mps[0], velocity_mps[1]),
+        log_weight,
+    )
+
+
+def _pack_pulse(pulse: Pulse) -> list[Any]:
+    return [
+        pulse.t_ns,
+        [
+            (
+                each.sat,
+                each.position_m,
+                each.velocity_mps,
+                each.position_covariance_m2,
+                each.velocity_variance_m2ps2,
+                each.range_m,
+                each.range_variance_m2,
+                each.rate_mps,
+                each.rate_variance_m2ps2,
+            )
+            for each in pulse.receptions
+        ],
+    ]
+
+
+def _unpack_pulse(packed: list[Any]) -> Pulse:
+    t_ns, receptions = packed
+    return Pulse(
+        t_ns,
+        [Reception(each[0], vec3(each[1]), vec3(each[2]), sym3(each[3]), *each[4:]) for each in receptions],
+    )

@@ -1,0 +1,57 @@
+"""Compiles the tracker with mypyc. The source is the same either way, so no compiler only means slower.
+
+FLIGHTGEO_COMPILE=never skips the step, and FLIGHTGEO_COMPILE=always makes its failure an error.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+POLICY = os.environ.get("FLIGHTGEO_COMPILE", "auto")
+PACKAGES = ("geometry", "estimation", "tracking")
+# These are numpy or pydantic code, or mere declarations: compiling gains them nothing.
+INTERPRETED = {"__init__", "archive", "bounds", "closed_form", "events", "orbits", "settings"}
+
+
+def extensions() -> list[Extension]:
+    if POLICY not in ("auto", "always", "never"):
+        sys.exit(f"FLIGHTGEO_COMPILE is {POLICY!r}; it must be auto, always or never")
+    # An editable install must run the files as they are edited.
+    if POLICY == "never" or "editable_wheel" in sys.argv:
+        return []
+    from mypyc.build import mypycify
+
+    sources = [
+        str(path)
+        for package in PACKAGES
+        for path in sorted(Path("flightgeo", package).glob("*.py"))
+        if path.stem not in INTERPRETED
+    ]
+    os.environ["MYPYPATH"] = "interfaces"
+    checks = ["--config-file=", "--no-site-packages", "--ignore-missing-imports", "--follow-imports=silent"]
+    modules = mypycify([*checks, *sources], opt_level="2", debug_level="0", group_name="flightgeo.kernel")
+    for module in modules:
+        # Fused multiply-adds would make results depend on the processor and on this step.
+        module.extra_compile_args = [*module.extra_compile_args, "-ffp-contract=off", "-Wno-error"]
+    return modules
+
+
+class AllOrNothing(build_ext):
+    """Compiled modules call one another directly, so half of them are worse than none."""
+
+    def run(self) -> None:
+        try:
+            super().run()
+        except Exception as error:
+            if POLICY == "always":
+                raise
+            for path in self.get_outputs():
+                Path(path).unlink(missing_ok=True)
+            self.extensions = []
+            print(f"warning: flightgeo will run uncompiled, and slower: {error}", file=sys.stderr)
+
+
+setup(ext_modules=extensions(), cmdclass={"build_ext": AllOrNothing})
