@@ -109,20 +109,20 @@ class Database:
         with suppress(sqlite3.Error, ValueError), closing(cls._reader(path, body)) as database:
             # Makes SQLite read on, though the file be shorter than its header says.
             database._execute("PRAGMA writable_schema = ON")
-            after = failures = 0
-            while after < 2**40:
-                query = "SELECT rowid, * FROM banks WHERE rowid > ? ORDER BY rowid LIMIT 1"
+            rowid = failures = 0
+            while rowid < 2**40:
+                query = "SELECT rowid, * FROM banks WHERE rowid >= ? ORDER BY rowid LIMIT 1"
                 try:
-                    row = database._execute(query, (after,)).fetchone()
+                    row = database._execute(query, (rowid,)).fetchone()
                 except sqlite3.DatabaseError:
                     failures += 1
-                    after += 1 + failures**2 // 1_000
+                    rowid += 1 + failures**2 // 1_000
                     if failures > 20_000:
                         return
                     continue
                 if row is None:
                     return
-                after, failures = max(row[0], after + 1), 0
+                rowid, failures = max(row[0], rowid) + 1, 0
                 if database._is_sound(row[1:]):
                     yield StoredTrack(row[1], row[2], bool(row[3]), row[4], row[5])
 

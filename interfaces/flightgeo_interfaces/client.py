@@ -7,7 +7,7 @@ end. Without them, an address beyond loopback is refused unless `unprotected` is
 import math
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Any, Final, Self
 
@@ -16,6 +16,7 @@ import zmq
 from flightgeo_interfaces import endpoints
 from flightgeo_interfaces.codec import MESSAGES, Publishable, decode, decode_as, encode
 from flightgeo_interfaces.commands import Command, CommandName, EmitterSummary, Reply
+from flightgeo_interfaces.delivery import Connections
 from flightgeo_interfaces.endpoints import DEFAULT_INPUT, DEFAULT_OUTPUT, DEFAULT_STATE
 from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.fixes import Fix
@@ -75,7 +76,12 @@ class Publisher(_Client):
         self._socket.set(zmq.XPUB_NODROP, 1)
         self._socket.set(zmq.SNDTIMEO, _milliseconds(timeout_s))
         self._socket.set(zmq.LINGER, _milliseconds(timeout_s))
-        endpoints.bind(self._socket, endpoint)
+        self._connections = Connections(self._socket) if endpoint.startswith("ipc://") else None
+        try:
+            endpoints.bind(self._socket, endpoint)
+        except InputError:
+            self.close()
+            raise
         self.endpoint = self._socket.get_string(zmq.LAST_ENDPOINT)
 
     def wait_for_subscriber(self) -> None:
@@ -83,6 +89,8 @@ class Publisher(_Client):
         deadline = _deadline(self._timeout_s)
         while self._socket.poll(0 if self._subscribed else _milliseconds_until(deadline)):
             notice = self._socket.recv()
+            if self._connections is not None:
+                self._connections.update()
             if notice[:1] == b"\x01":
                 self._prefixes.add(notice[1:])
             elif notice[:1] == b"\x00":
@@ -101,9 +109,16 @@ class Publisher(_Client):
         except zmq.Again:
             raise TimeoutError(f"a subscriber of {self.endpoint} has stopped reading") from None
 
+    def close(self) -> None:
+        """Returns once the subscribers have everything."""
+        connections, self._connections = self._connections, None
+        with connections.kept_until_read(self._timeout_s) if connections else nullcontext():
+            super().close()
+
     def __exit__(self, *exception: object) -> None:
-        if exception[0] is not None:
+        if exception[0] is not None and not self._socket.closed:
             self._socket.set(zmq.LINGER, 0)
+            self._connections = None
         self.close()
 
 
