@@ -9,7 +9,7 @@ from typing import Final
 
 from flightgeo_interfaces.telemetry import Nav, Toa
 
-# A run of wild timestamps must be nearly this long to hold its file back.
+# A run of wild timestamps must be half this long to hold its file back.
 _LOOK_AHEAD: Final = 64
 
 
@@ -23,9 +23,9 @@ def _with_due_times(stream: Iterator[Nav | Toa]) -> Iterator[tuple[tuple[int, bo
     """Pairs each message with its place in the merge: when it is due, and states before detections.
 
     A merge waits for the time at the head of each stream, so one timestamp far in the future would hold
-    back all that follows it. A message is therefore due early if the messages after it contradict it.
-    That takes two of them, since one alone could be the wild one. A timestamp far in the past is due at
-    once, and holds back nothing.
+    back all that follows it. A message is therefore due early if it is outvoted: if the later messages that
+    fit the stream's past and contradict it outnumber those that stand before them. A timestamp far in the
+    past is due at once, and holds back nothing.
     """
     window = deque(islice(stream, _LOOK_AHEAD))
     times_ns = deque(message.t_ns for message in window)
@@ -36,8 +36,8 @@ def _with_due_times(stream: Iterator[Nav | Toa]) -> Iterator[tuple[tuple[int, bo
             window.append(following)
             times_ns.append(following.t_ns)
         if times_ns and min(times_ns) < due_ns:
-            earlier_ns = [t_ns for t_ns in times_ns if reached_ns <= t_ns < due_ns]
-            if len(earlier_ns) >= min(2, len(times_ns)):
-                due_ns = min(earlier_ns)
+            earlier = [place for place, t_ns in enumerate(times_ns) if reached_ns <= t_ns < due_ns]
+            if earlier and (len(earlier) > earlier[0] + 1 or len(earlier) == len(times_ns)):
+                due_ns = min(times_ns[place] for place in earlier)
         reached_ns = due_ns
         yield (due_ns, isinstance(message, Toa)), message
