@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    configure_logging()
+    configure_logging(expendable=True)
     # A signal during the start waits for its handler. ZeroMQ's threads inherit the mask, and keep it.
     signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
     settings = load_settings(arguments.config)

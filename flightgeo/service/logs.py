@@ -1,5 +1,7 @@
 """Logs go to standard error: as JSON Lines, or for people on a terminal."""
 
+import os
+import select
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -25,20 +27,23 @@ with _hidden("rich"):
     from structlog.typing import EventDict, Processor
 
 log = structlog.get_logger()
+_STDERR = 2
 
 
-class _StandardError:
-    """A log that cannot be written, to a full disk say, must not stop the work."""
+class _Expendable:
+    """Standard error for a service, whose work neither a full disk nor a stalled log reader may stop."""
 
     def write(self, line: str) -> None:
         with suppress(OSError):
-            sys.stderr.write(line + "\n")
-            sys.stderr.flush()
+            # A pipe that is writable at all takes PIPE_BUF bytes without blocking.
+            if select.select([], [_STDERR], [], 0)[1]:
+                os.write(_STDERR, line.encode(errors="replace")[: select.PIPE_BUF - 1] + b"\n")
 
     debug = info = warning = error = critical = write
 
 
-def configure_logging() -> None:
+def configure_logging(*, expendable: bool = False) -> None:
+    """With `expendable`, a line that cannot be written at once is dropped."""
     processors: list[Processor] = [
         structlog.processors.add_log_level,
         structlog.processors.TimeStamper(fmt="iso"),
@@ -49,7 +54,8 @@ def configure_logging() -> None:
         processors += [_escape_controls, structlog.dev.ConsoleRenderer(exception_formatter=plain)]
     else:
         processors.append(structlog.processors.JSONRenderer())
-    structlog.configure(processors=processors, logger_factory=lambda *_: _StandardError())
+    sink = _Expendable() if expendable else structlog.PrintLogger(sys.stderr)
+    structlog.configure(processors=processors, logger_factory=lambda *_: sink)
 
 
 def _escape_controls(_logger: object, _level: str, entry: EventDict) -> EventDict:

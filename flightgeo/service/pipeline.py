@@ -127,6 +127,7 @@ class Pipeline:
             # Going on just as a replay of this file will begin makes the two alike by construction.
             self.tracker = Tracker(self._settings, self.recorder, time_ns)
             self.tracker.restore(snapshot)
+            self.recorder.end_start()
             self.save()
 
     def close(self) -> None:

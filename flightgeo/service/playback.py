@@ -1,5 +1,6 @@
 """Repeats a flight from its recordings: as it was, or under other settings."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -76,12 +77,20 @@ class Playback:
             previous = None
             for file in self._files:
                 bytes_before = self.bytes_read
-                for index, record in enumerate(read_records(file.path, self._warn)):
+                records = read_records(file.path, self._warn)
+                start = None
+                for record in itertools.islice(records, 1):
+                    start = self._begin(file, parse_start(file.path, record), previous, archive)
+                for record in records:
                     self.bytes_read = bytes_before + record.file_offset
-                    if index == 0:
-                        self._begin(file, parse_start(file.path, record), previous, archive)
-                    elif (step := self._play(file.path, record, archive)) is not None:
+                    # Restoring the tracker may itself read banks, so those that follow the start go first.
+                    if start is not None and record.topic != "bank":
+                        self._restore(file.path, start, archive)
+                        start = None
+                    if (step := self._play(file.path, record, archive)) is not None:
                         yield step
+                if start is not None:
+                    self._restore(file.path, start, archive)
                 self._compare()
                 self.bytes_read, previous = bytes_before + file.path.stat().st_size, file
 
@@ -97,8 +106,8 @@ class Playback:
 
     def _begin(
         self, file: RecordingFile, start: Start, previous: RecordingFile | None, archive: Database
-    ) -> None:
-        settings = self._settings_for(file.path, start)
+    ) -> Start | None:
+        """Ready the archive for a file. Returns its start, unless the tracker is to carry on as it is."""
         adjoins = previous is not None and file.number == previous.number + 1
         if previous is not None and (not adjoins or (file.run == previous.run and not start.continues)):
             self._warn(
@@ -107,18 +116,21 @@ class Playback:
             adjoins = False
         if self._what_if is not None and adjoins:
             if start.continues:
-                return
+                return None
             self._tracker.flush()  # The service was restarted: its banks stay, and the rest starts anew.
         else:
             archive.delete_newer_than(-1)
             self._taken_over.clear()
             self._outbox = Outbox(start.outbox)
+        return start
+
+    def _restore(self, path: Path, start: Start, archive: Database) -> None:
         self._dropped = Counter(self.dropped)
-        self._tracker = Tracker(settings, archive, start.time_ns)
+        self._tracker = Tracker(self._settings_for(path, start), archive, start.time_ns)
         try:
             self._tracker.restore(start.tracker)
         except Exception as error:
-            raise InputError(f"{file.path}: its starting state is unreadable ({error})") from None
+            raise InputError(f"{path}: its starting state is unreadable ({error})") from None
         self._dropped_before = dict(self._tracker.dropped)
 
     def _play(self, path: Path, record: Record, archive: Database) -> Step | None:

@@ -137,13 +137,18 @@ class Recorder:
                     self._file.path.unlink()
             self._pause(error)
             return False
-        self._file.start_bytes = self._file.final_bytes
         self._store.progress = self._store.progress._replace(next_recording=number + 1)
         self._replayable.clear()
         if self.error is not None:
             self.error = None
             self._report(events.RECORDER_RECOVERED)
         return True
+
+    def end_start(self) -> None:
+        """The starting state, however large, must not itself make the next file due."""
+        self.flush()
+        if self._file is not None:
+            self._file.start_bytes = self._file.final_bytes
 
     def add(self, topic: bytes, body: bytes) -> None:
         if self._file is not None:

@@ -1,0 +1,179 @@
+"""The soak test: kills at random moments, then a week of stream time in flat memory.
+
+python tests/soak.py                       # in full
+python tests/soak.py --kills 5 --days 0.5  # a short run
+"""
+
+import argparse
+import random
+import sys
+import time
+
+import msgpack
+
+from flightgeo.service.playback import Playback, recordings_in
+from flightgeo_interfaces import to_map
+from support.service import Bench
+from support.traffic import PULSES, SECOND_NS, frames, one_pass, unbroken_fixes
+
+EMITTERS_PER_KILL = 6
+PASS_PERIOD_S = 600
+STANDING_EMITTERS = 8
+MAX_GROWTH = 1.03
+# A small cap, so that kills also land in rotations, and the week goes through many.
+CONFIG = "[recording]\nmax_mb = 4"
+
+
+class SoakError(Exception):
+    pass
+
+
+def require(holds, failure):
+    if not holds:
+        raise SoakError(failure)
+
+
+def plain(fix):
+    """What two fixes of the same pulse must share."""
+    return {**fix, "seq": None}
+
+
+def stored_pulses(bench):
+    with bench.controller() as controller:
+        return {summary.emitter: summary.pulses for summary in controller.emitters()}
+
+
+def verify_recordings(bench):
+    playback = Playback(recordings_in(bench.recordings), None, warn=lambda _: None)
+    for _ in playback.steps():
+        pass
+    verification = playback.verification
+    require(0 < verification.identical == verification.compared, f"replay: {verification.summary()}")
+    return verification.identical
+
+
+def kill_and_restart(bench, messages, expected, rng, pass_s):
+    """Kill the service during a pass, or while it starts. Returns the fixes that it had published."""
+    if rng.random() < 0.2:
+        bench.kill()
+        bench.launch()
+        time.sleep(rng.uniform(0.1, 0.6))
+    else:
+        # Sent in bursts, so that the service commits often, and is seldom idle when the kill comes.
+        cut, step = rng.randrange(len(messages)), rng.choice((1, 7, 50))
+        for first in range(0, cut, step):
+            bench.send(messages[first : min(first + step, cut)])
+            time.sleep(rng.uniform(0, pass_s * step / len(messages)))
+        time.sleep(rng.choice((0.0, rng.uniform(0, 0.003))))
+    bench.kill()
+    published = bench.heard["fix"]
+    bench.start()
+    stored = stored_pulses(bench)
+    for fix in published:
+        if (wanted := expected.get((fix["emitter"], fix["t_ns"]))) is not None:
+            require(plain(fix) == wanted, f"{fix['emitter']}: a fix differs from the unbroken run's")
+        require(
+            stored.get(fix["emitter"], 0) >= fix["pulses"], f"{fix['emitter']}: a published fix was forgotten"
+        )
+    return [fix for fix in published if (fix["emitter"], fix["t_ns"]) in expected]
+
+
+def soak_kills(kills, rng):
+    """After each kill the whole pass comes again, and must end just as if nothing had happened."""
+    mid_pass, last_seq, pass_s = 0, -1, 0.05
+    with Bench(CONFIG, record=True) as bench:
+        bench.start()
+        for kill in range(kills):
+            names = [f"K{kill}-{index}" for index in range(EMITTERS_PER_KILL)]
+            messages = one_pass(names, kill * PASS_PERIOD_S * SECOND_NS, seed=kill % 5)
+            expected = {(fix["emitter"], fix["t_ns"]): plain(fix) for fix in unbroken_fixes(messages)}
+            before = kill_and_restart(bench, messages, expected, rng, pass_s)
+            mid_pass += 0 < len(before) < len(expected)
+
+            began_s = time.monotonic()
+            bench.send(messages)
+            status = bench.status(lambda s, n=len(messages): s.accepted["nav"] + s.accepted["toa"] == n)
+            pass_s = max(0.02, time.monotonic() - began_s)
+            fixes = before + bench.fixes(status.fixes)
+            pulses = [(fix["emitter"], fix["t_ns"]) for fix in fixes]
+            require(len(set(pulses)) == len(pulses), f"kill {kill}: a pulse gave two fixes")
+            for fix, pulse in zip(fixes, pulses, strict=True):
+                require(plain(fix) == expected[pulse], f"kill {kill}: a fix differs from the unbroken run's")
+                require(fix["seq"] > last_seq, f"kill {kill}: seq went back")
+                last_seq = fix["seq"]
+            with bench.controller() as controller:
+                for name, t_ns in dict(sorted(expected)).items():  # Each emitter's last pulse.
+                    final = to_map(controller.fix(name))
+                    require(
+                        final["modes"] == expected[name, t_ns]["modes"], f"{name}: the bank ends elsewhere"
+                    )
+            faults = [event["code"] for event in bench.heard["event"] if event["severity"] == "error"]
+            require(not faults, f"kill {kill}: {faults}")
+        require(len(stored_pulses(bench)) == kills * EMITTERS_PER_KILL, "banks are missing from the store")
+        bench.stop()
+        replayed = verify_recordings(bench)
+    print(
+        f"{kills} kills, {mid_pass} of them between two fixes of a pass: nothing forgotten or counted twice"
+    )
+    print(f"  the surviving recordings replay {replayed} outputs bit for bit")
+
+
+def week_pass(index, rng):
+    """Standing emitters, one without a name, and the rubbish that a real bus carries."""
+    later_ns, seed = index * PASS_PERIOD_S * SECOND_NS, index % 50
+    messages = one_pass([*(f"E{number}" for number in range(STANDING_EMITTERS)), None], later_ns, seed)
+    sent = []
+    for message in messages:
+        sent.append(frames(message))
+        if rng.random() < 0.02:
+            lone = {"topic": "toa", "sat": rng.choice(("S1", f"ghost{rng.random()}")), "sigma_ns": 50.0}
+            lone |= {"t_ns": message["t_ns"], "emitter": f"lone{rng.random()}"}
+            junk = [b"toa", msgpack.packb({"sat": rng.random()})]
+            sent.append(rng.choice((frames(lone), sent[-1], junk, [b"nav", rng.randbytes(40)])))
+    return sent
+
+
+def soak_week(days, rng):
+    passes = max(8, round(days * 86_400 / PASS_PERIOD_S))
+    memory_mb, fixes = [], 0
+    with Bench(CONFIG, record=True) as bench:
+        bench.start()
+        for index in range(passes):
+            bench.send(week_pass(index, rng))
+            fixes += len(bench.fixes(STANDING_EMITTERS * PULSES))
+            for heard in bench.heard.values():
+                heard.clear()
+            memory_mb.append(bench.status().memory_bytes / 2**20)
+        status = bench.status()
+        require(bench.stop() == 0 and not status.degraded, "the service did not stay healthy")
+        require(not status.dropped.get("toa_failed"), "an update failed")
+        verify_recordings(bench)
+    # The first quarter is for caches to fill.
+    early_mb, late_mb = max(memory_mb[: passes // 4]), max(memory_mb[passes // 4 :])
+    print(f"{passes * PASS_PERIOD_S / 86_400:.1f} days of stream time, {fixes} fixes")
+    print(f"  at most {early_mb:.1f} MiB in the first quarter, and {late_mb:.1f} MiB after it")
+    require(late_mb <= MAX_GROWTH * early_mb, "memory grew")
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--kills", type=int, default=200, help="0 skips this part (default: %(default)s)")
+    parser.add_argument("--days", type=float, default=7.0, help="0 skips this part (default: %(default)s)")
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    rng = random.Random(arguments.seed)
+    try:
+        if arguments.kills:
+            soak_kills(arguments.kills, rng)
+        if arguments.days:
+            soak_week(arguments.days, rng)
+    except SoakError as error:
+        print(f"soak failed: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
