@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="write the result as .html, .geojson, .kml or .csv; may be repeated",
+        help="write the result as .html, .geojson, .kml, .csv or .png; may be repeated",
     )
     parser.add_argument(
         "--verify",
@@ -111,7 +111,8 @@ def _prepare(files: list[InputFile], arguments: argparse.Namespace) -> FileRepla
     for file in files:
         if file.kind is Kind.EMPTY:
             warn(f"{file.path} is empty.")
-        file.text.close()  # a flight can leave more files than a process may hold open
+        elif not file.path.is_file():
+            raise InputError(f"{file.path}: a recording is read twice, so it must be a file and not a pipe.")
     return Playback(recordings, load_settings(arguments.config) if arguments.config else None, warn)
 
 

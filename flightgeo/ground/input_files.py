@@ -59,7 +59,8 @@ class InputFile(NamedTuple):
 def open_input(path: Path) -> Iterator[InputFile]:
     with open_text(path) as text:
         start = text.first_bytes
-        if start.startswith(_MCAP_MAGIC):
+        if start and _MCAP_MAGIC.startswith(start[: len(_MCAP_MAGIC)]):  # a kill can cut even the magic
+            text.close()  # a flight can leave more files than a process may hold open
             yield InputFile(path, Kind.RECORDING, iter(()), text)
             return
         for magic, advice in _OTHER_FORMATS.items():

@@ -1,6 +1,7 @@
 """What all file readers share: numbered lines, warnings, and how satellites' names are compared."""
 
 import logging
+import math
 import unicodedata
 from collections.abc import Iterator
 from typing import Final
@@ -11,6 +12,8 @@ from flightgeo_interfaces.text import TextFile
 WARNINGS: Final = logging.getLogger("flightgeo.files")
 
 MAX_LINE_CHARACTERS: Final = 2**20
+
+_INVISIBLE: Final = str.maketrans("", "", "\0\u200b\ufeff")
 
 Line = tuple[int, str]
 
@@ -29,9 +32,15 @@ def numbered_lines(text: TextFile) -> Iterator[Line]:
             line = text.readline(MAX_LINE_CHARACTERS)
 
 
+def least_sigma(step: float) -> float:
+    """The least error that can be claimed for a value that is rounded to a step."""
+    # A receiver that counts ticks states step / sqrt(12), perhaps rounded down.
+    return step / math.sqrt(12) / 1.2
+
+
 def tidy_name(name: str) -> str:
     """A name without the differences that nobody can see."""
-    return unicodedata.normalize("NFC", " ".join(name.replace("\u200b", "").split()))
+    return unicodedata.normalize("NFC", " ".join(name.translate(_INVISIBLE).split()))
 
 
 def satellite_key(name: str) -> str:

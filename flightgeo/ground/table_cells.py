@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+import unicodedata
 from decimal import Decimal
 from functools import lru_cache
 from typing import Final, NamedTuple
@@ -10,7 +11,7 @@ from flightgeo.ground.time_scales import Stamp
 NO_VALUE: Final = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 EXPORT_AGAIN: Final = "Export the table again from its source. In a spreadsheet, keep that column as text."
 
-_SPACES: Final = re.compile(r"(?<=\d)[ '\u00a0\u2009\u202f\u2019](?=\d{3}(?!\d))")
+_SPACES: Final = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _PLAIN: Final = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?", re.ASCII)
 _GROUPED: Final = {
     group: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{group}\d{{3}})+(?:\{point}\d*)?", re.ASCII)
@@ -32,7 +33,7 @@ class Number(NamedTuple):
 @lru_cache(maxsize=256)
 def read_number(cell: str) -> Number:
     """Raises ValueError, whose text continues "the value ..."."""
-    text = _SPACES.sub("", cell)
+    text = _SPACES.sub("", unicodedata.normalize("NFKC", cell))
     if len(text) > 100:
         raise ValueError("is not a number")
     marks = [mark for mark in text if mark in ".,"]

@@ -7,16 +7,17 @@ from typing import Final, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from flightgeo.geometry.orbits import Floats, Times
-from flightgeo.ground.reading import warn
+from flightgeo.geometry.orbits import Floats
+from flightgeo.ground.reading import least_sigma, warn
 from flightgeo.ground.table_cells import EXPORT_AGAIN, NO_VALUE, duration_text
 from flightgeo.ground.table_columns import Columns
 from flightgeo_interfaces.errors import InputError
 
 # A chance below this is no chance.
 _LOG_SIGNIFICANCE: Final = math.log(1e-4)
-# Milliseconds, a spreadsheet's 15 digits, and the spacing of floats near today's count of nanoseconds.
-_USUAL_STEPS_NS: Final = (10**6, 10**4, 256)
+# A spreadsheet keeps 15 digits, and a float counts today's nanoseconds in steps of 128 or 256.
+_STEPS_NS: Final = sorted([10**power for power in range(1, 11)] + [128, 256], reverse=True)
+_MOST: Final = 0.75
 _ROUNDED_NUMBER: Final = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
@@ -27,18 +28,22 @@ def check_times(table: Columns) -> None:
     for step in np.unique(step_ns[coarse])[::-1].tolist():
         if _beyond_chance(rounded := coarse & (step_ns >= step), step):
             _refuse_times(table, rounded, step)
-    # Or the digits are there, but say nothing.
-    step = _common_step_ns(t_ns)
-    if step > 1 and (rounded := _too_coarse(step, sigma_ns)).any():
-        _refuse_times(table, rounded, step)
-    # Only some may be round for a good reason: a simulator can time each pulse by one satellite's clock.
-    for step in _USUAL_STEPS_NS:
-        if _beyond_chance(rounded := (t_ns % step == 0) & _too_coarse(step, sigma_ns), step):
-            warn(
-                f"{table.place(rounded.argmax())}: {rounded.sum():,} of {len(t_ns):,} times, from this one, "
-                f"are multiples of {duration_text(step)}. If they were rounded, the fixes are wrong."
-            )
-            return
+    # Or the digits are there, but say nothing. Repeated times are no further evidence.
+    _, distinct = np.unique(t_ns, return_index=True)
+    suspect = None
+    for step in _STEPS_NS:
+        rounded = (t_ns % step == 0) & _too_coarse(step, sigma_ns)
+        if _beyond_chance(rounded[distinct], step):
+            if (t_ns[distinct] % step == 0).mean() > _MOST:
+                _refuse_times(table, rounded, step)
+            suspect = suspect or (rounded, step)
+    # Up to half may be round for a good reason: a simulator can time each pulse by one satellite's clock.
+    if suspect:
+        rounded, step = suspect
+        warn(
+            f"{table.place(rounded.argmax())}: {rounded.sum():,} of {len(t_ns):,} times, from this one, are "
+            f"multiples of {duration_text(step)}. If they were rounded, the fixes are wrong."
+        )
 
 
 def check_frequencies(table: Columns) -> None:
@@ -77,19 +82,10 @@ def _refuse_times(table: Columns, rounded: NDArray[np.bool_], step_ns: int) -> N
 
 def _too_coarse(step: Floats | float, sigma: Floats) -> NDArray[np.bool_]:
     """Whether rounding to a step alone would err by more than the whole stated error."""
-    # A receiver that counts ticks states step / sqrt(12), perhaps rounded down.
-    return np.asarray(step / math.sqrt(12) > 1.2 * sigma)
+    return np.asarray(step * least_sigma(1.0) > sigma)
 
 
 def _beyond_chance(multiples: NDArray[np.bool_], step_ns: int) -> bool:
     """Whether so many times can be multiples of a step only if they were rounded (Chernoff's bound)."""
     count, expected = int(multiples.sum()), len(multiples) / step_ns
     return count > expected and count * (1 + math.log(expected / count)) - expected < _LOG_SIGNIFICANCE
-
-
-def _common_step_ns(t_ns: Times) -> int:
-    """The largest power of ten, or of two as from a float, that divides every time by more than chance."""
-    divisor = int(np.gcd.reduce(t_ns)) or 10**18
-    zeros = len(str(divisor)) - len(str(divisor).rstrip("0"))
-    step_ns: int = max(divisor & -divisor, 10**zeros)
-    return step_ns if -len(np.unique(t_ns)) * math.log(step_ns) < _LOG_SIGNIFICANCE else 1

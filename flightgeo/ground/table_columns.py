@@ -23,6 +23,8 @@ from flightgeo_interfaces.telemetry import Toa
 
 NUMBER_COLUMNS: Final = ("sigma_ns", "freq_hz", "freq_sigma_hz")
 
+_SUMMARY_LABELS: Final = ("total", "totals", "grand total", "sum", "average", "mean")
+
 
 class Columns:
     """In the file's order. A name is an index into its dictionary, and a missing number is NaN."""
@@ -46,6 +48,8 @@ class Columns:
         sat, emitter = self._name(line, cells.get("sat", "")), self._name(line, cells.get("emitter", ""))
         if not sat or numbers["sigma_ns"] is None:
             raise ValueError(f"it has no {'sigma_ns' if sat else 'sat'}")
+        if sat.casefold() in _SUMMARY_LABELS:
+            raise ValueError(f"{sat!r} is taken for a row of totals")
         values = [math.nan if number is None else float(number.text) for number in numbers.values()]
         try:
             detection(sat, stamp.t_ns, emitter, *values)

@@ -43,6 +43,7 @@ class TextFile(io.TextIOWrapper):
         self.first_bytes = sample
         self.stored_bytes = os.fstat(stored.fileno()).st_size
         self._stored = stored
+        self._guess_announced = False
         declared = _XML_ENCODING.match(sample)
         self._code_page = declared[1].decode() if declared else os.environ.get(CODE_PAGE_VARIABLE)
 
@@ -67,18 +68,23 @@ class TextFile(io.TextIOWrapper):
     def _mended(self, line: str) -> str:
         if not _UNDECODED_BYTE.search(line):
             return line
-        guessed = not self._code_page
-        self._code_page = self._code_page or _USUAL_CODE_PAGE
-        try:
-            mended = line.encode("utf-8", "surrogateescape").decode(self._code_page, "replace")
-        except LookupError:
-            raise InputError(f"{self.path}: there is no code page called {self._code_page!r}") from None
+        if self._code_page:
+            try:
+                return _decoded(line, self._code_page)
+            except LookupError:
+                raise InputError(f"{self.path}: there is no code page called {self._code_page!r}") from None
+        # Byte by byte, so that one stray byte does not spoil a line of UTF-8.
+        mended = _UNDECODED_BYTE.sub(lambda byte: _decoded(byte[0], _USUAL_CODE_PAGE), line)
         # Nothing in a file says which code page it is in. Binary files are for the caller to refuse.
-        if guessed and "\0" not in line:
+        if not self._guess_announced and "\0" not in line:
+            words = re.finditer(r"[^\s,;]*[^\x00-\x7f][^\s,;]*", mended[:1_000])
+            # Only the words in doubt: the rest of the line may be a secret.
+            excerpt = " ".join(word[0] for word in words)[:60]
             _log.warning(
-                f"{self.path} is not UTF-8, so it is read as Windows-1252: {mended.strip()[:80]!r}. If that "
+                f"{self.path} is not UTF-8, so it is read as Windows-1252: {excerpt!r}. If that "
                 f"looks wrong, save it as UTF-8 or name its code page, as in {CODE_PAGE_VARIABLE}=cp1251"
             )
+        self._guess_announced = True
         return mended
 
 
@@ -99,6 +105,10 @@ def open_text(path: Path) -> Iterator[TextFile]:
 def read_text(path: Path) -> str:
     with open_text(path) as text:
         return text.read()
+
+
+def _decoded(escaped: str, code_page: str) -> str:
+    return escaped.encode("utf-8", "surrogateescape").decode(code_page, "replace")
 
 
 def _wide_encoding(sample: bytes) -> str | None:

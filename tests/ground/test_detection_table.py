@@ -87,6 +87,7 @@ def test_nanoseconds_survive(read, form):
         ("t_ns", ["1.45E+18"] * 3),
         ("t_ns", [*SPREAD_NS, "1.24E+18"]),
         ("t_ns", [t_ns // 10**4 * 10**4 for t_ns in SPREAD_NS]),
+        ("t_ns", [SPREAD_NS[0]] + [t_ns // 10**4 * 10**4 for t_ns in SPREAD_NS[1:]]),
         ("t_ns", [int(float(t_ns)) for t_ns in SPREAD_NS]),
         ("t_ns", [float(t_ns) for t_ns in SPREAD_NS]),
         ("time", ["2019-04-17 13:00:00.123", "2019-04-17 13:00:07.456"]),
@@ -145,7 +146,7 @@ def test_refusal_names_the_file_and_the_cause(read, content, said):
 @pytest.mark.parametrize(
     "row",
     [
-        "Total,,3,,,\n",
+        "Total,2019-04-17T13:00:09.123456789Z,3,,,\n",
         "A,noon,20,,,\n",
         "A,2019-04-17T13:00:09.123456789Z,-1,,,\n",
         "A,2019-04-17T13:00:09.123456789Z,2",

@@ -29,10 +29,10 @@ def test_guessed_code_page_is_announced_once_even_far_into_a_file(tmp_path, capl
     assert ["Windows-1252" in message for message in caplog.messages] == [True]
 
 
-def test_one_bad_byte_does_not_spoil_the_other_lines(tmp_path):
+def test_one_bad_byte_does_not_spoil_the_rest(tmp_path):
     path = tmp_path / "file"
-    path.write_bytes(b"\xff damaged\n" + "Буй\n".encode())
-    assert read_text(path).splitlines()[1] == "Буй"
+    path.write_bytes(b"\xe9 " + "Буй\nБуй\n".encode())
+    assert read_text(path) == "é Буй\nБуй\n"
 
 
 def test_code_page_can_be_named(tmp_path, monkeypatch, caplog):

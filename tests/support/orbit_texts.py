@@ -23,9 +23,10 @@ class Circle:
     inclination_deg: float = 60.0
     radius_m: float = 7_000e3
     spin_radps: float = SPIN_RADPS
+    gm_m3ps2: float = GM_M3PS2
 
     def position_m(self, t_s):
-        angle = math.radians(self.phase_deg) + math.sqrt(GM_M3PS2 / self.radius_m**3) * t_s
+        angle = math.radians(self.phase_deg) + math.sqrt(self.gm_m3ps2 / self.radius_m**3) * t_s
         tilt = math.radians(self.inclination_deg)
         plane = complex(math.cos(angle), math.sin(angle) * math.cos(tilt))
         turned = plane * np.exp(1j * (math.radians(self.node_deg) - self.spin_radps * t_s))
@@ -46,7 +47,6 @@ class Circle:
 
 FORMATION = {"L01": Circle(0.0), "L02": Circle(-2.0), "L03": Circle(-1.5, 1.5)}
 # On the equator, where the ellipsoid is a circle.
-BEACON_LON_DEG = 10.0
 BEACON_M = 6_378_137.0 * np.array([math.cos(math.radians(10)), math.sin(math.radians(10)), 0.0])
 
 
@@ -60,16 +60,16 @@ def stamp(t_s, scale="GPS"):
     )
 
 
-def detections(formation=FORMATION, count=8):
+def detections(formation=FORMATION, emitter_m=BEACON_M):
     return [
         {
             "topic": "toa",
             "sat": name,
-            "t_ns": orbit.arrival_ns(BEACON_M, 15.3 * pulse + 3),
+            "t_ns": orbit.arrival_ns(emitter_m, 15.3 * pulse + 3),
             "sigma_ns": 20,
             "emitter": "B",
         }
-        for pulse in range(count)
+        for pulse in range(8)
         for name, orbit in formation.items()
     ]
 
