@@ -119,9 +119,11 @@ class Narrator:
         ellipse = f"{_length(mode.ellipse.semi_major_m)} by {_length(mode.ellipse.semi_minor_m)}"
         yield f"{state} {_place(mode, 4)} from {fix.pulses} pulses."
         yield f"The 95 % ellipse's semi-axes are {ellipse}."
-        if mode.vel_mps is not None:
+        if mode.vel_mps is not None and mode.vel_cov_m2ps2 is not None:
+            sigma_mps = math.sqrt(max(0.0, np.trace(mode.vel_cov_m2ps2)))
             measured, true = (_velocity(body, mode, v) for v in (mode.vel_mps, finding.true_vel_mps))
-            yield f"It moves at {measured} (truly {true})."
+            yield f"It moves at {measured}, give or take {sigma_mps:.2g} m/s."
+            yield f"Its true velocity is {true}."
         yield f"Error against the truth: {_length(finding.miss.error_m)}, {_side(finding)} the ellipse."
 
     def _tell_all(self, outcomes: dict[str, Finding | None]) -> None:
@@ -167,7 +169,15 @@ def _place(mode: Mode, decimals: int) -> str:
 
 
 def _candidate(mode: Mode) -> str:
-    return f"{mode.probability:>4.0%} {_place(mode, 2)}"
+    # Rounding must not turn a doubt into certainty.
+    share = (
+        ">99%"
+        if 0.99 < mode.probability < 1
+        else "<1%"
+        if mode.probability < 0.01
+        else f"{mode.probability:.0%}"
+    )
+    return f"{share:>4} {_place(mode, 2)}"
 
 
 def _length(metres: float) -> str:
@@ -177,5 +187,6 @@ def _length(metres: float) -> str:
 def _velocity(body: Body, mode: Mode, vel_mps: list[float]) -> str:
     x, y, z = mode.pos_m
     east_mps, north_mps = np.array(east_north(body.up((x, y, z)))) @ vel_mps
+    speed_mps = math.hypot(east_mps, north_mps)
     course_deg = round(math.degrees(math.atan2(east_mps, north_mps))) % 360
-    return f"{math.hypot(east_mps, north_mps):.2f} m/s to {course_deg:03} deg"
+    return f"{speed_mps:.{3 if speed_mps < 0.1 else 2 if speed_mps < 10 else 0}f} m/s to {course_deg:03} deg"

@@ -25,6 +25,9 @@ class FileOrbit(Orbit, Protocol):
     def start_ns(self) -> int: ...
     @property
     def stop_ns(self) -> int: ...
+    @property
+    def epoch_ns(self) -> int:
+        """A table's first time, or the time for which an element set was fitted."""
 
 
 OrbitLoader = Callable[[list[Path], Body], Mapping[str, FileOrbit]]
@@ -86,7 +89,7 @@ def _resolve(path: Path, file: ScenarioFile, load_orbits: OrbitLoader | None) ->
     body = BODIES[file.body]
     from_files = _file_orbits(path.parent, file, load_orbits)
     if from_files and file.start_gps is None:
-        earliest_ns = max(orbit.start_ns for orbit in from_files.values())
+        earliest_ns = max(orbit.epoch_ns for orbit in from_files.values())
         start_ns = earliest_ns + to_ns(file.navigation.period_s)
     else:
         start_ns = ((file.start_gps or _DEFAULT_START) - _GPS_EPOCH) // timedelta(microseconds=1) * 1_000

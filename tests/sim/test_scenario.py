@@ -65,7 +65,7 @@ def test_a_scenario_saved_by_windows_gives_the_same_run(tmp_path):
 
 
 def test_orbit_files_are_found_beside_the_scenario_and_bound_its_times(tmp_path):
-    hour = SimpleNamespace(start_ns=10**18, stop_ns=10**18 + 3600 * 10**9)
+    hour = SimpleNamespace(start_ns=10**18, epoch_ns=10**18, stop_ns=10**18 + 3600 * 10**9)
     asked = []
 
     def load(top, satellites=""):
