@@ -85,9 +85,13 @@ class _Solver:
             b0.append(r * r - (2.0 * s + baseline) @ baseline)
         # In units of the radius, the quartic's coefficients (Eq. 36) are of one size.
         c2, c1, c0 = self.a_inverse[:, 0] * radius_m, self.a_inverse @ b1, self.a_inverse @ b0 / radius_m
+        # A is nearly singular for a small formation, and squaring would cancel most digits. So expand the
+        # quartic about the range that is already nearly right.
+        known = distance(leader.position_m, near_m) / radius_m
+        c1, c0 = c1 + 2.0 * known * c2, c0 + known * (c1 + known * c2)
         quartic = [c2 @ c2, 2.0 * c2 @ c1, 2.0 * c2 @ c0 + c1 @ c1, 2.0 * c1 @ c0, c0 @ c0 - 1.0]
-        ranges = [float(root.real) for root in np.roots(quartic) if root.imag == 0.0 and root.real > 0.0]
-        points = [radius_m * (c2 * r * r + c1 * r + c0) for r in sorted(ranges)]
+        steps = [float(root.real) for root in np.roots(quartic) if root.imag == 0.0 and root.real > -known]
+        points = [radius_m * (c2 * r * r + c1 * r + c0) for r in sorted(steps)]
         return [(float(x), float(y), float(z)) for x, y, z in points]
 
     def _sagnac_m(self, emitter_m: Vec3, reception: Reception) -> float:
