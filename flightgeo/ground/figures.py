@@ -10,7 +10,7 @@ import matplotlib as mpl
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from flightgeo.ground.labels import length_text
 from flightgeo.ground.output_files import replacing
@@ -69,6 +69,7 @@ def log_length_axis(axes: Axes) -> None:
     low_m, high_m = axes.get_ylim()
     if high_m < 5 * low_m:
         axes.set_ylim(low_m / 2, high_m * 2)
-    axes.yaxis.set_major_locator(LogLocator(subs=(1.0,) if high_m > 300 * low_m else (1.0, 2.0, 5.0)))
+    subs = (1.0,) if high_m > 1e3 * low_m else (1.0, 3.0) if high_m > 50 * low_m else (1.0, 2.0, 5.0)
+    axes.yaxis.set_major_locator(LogLocator(subs=subs, numticks=12))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda metres, _: length_text(metres)))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_minor_locator(NullLocator())

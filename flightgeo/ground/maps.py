@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from flightgeo.geometry.body import Body, east_north
@@ -16,7 +15,7 @@ from flightgeo.ground.figures import FAINT, INK
 from flightgeo.ground.labels import latitude_text, length_text, longitude_text, vec3
 from flightgeo.ground.outlines import Array, normalised, to_lon_lat, to_normals
 
-HALO: Final = [withStroke(linewidth=2.2, foreground="white")]
+_BACKING: Final = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "boxstyle": "round,pad=0.15"}
 _BACKGROUNDS: Final = {"earth": "#e6f0f7", "mars": "#f6e9de"}
 _LAND: Final = "#f7f4ea"
 _SHORE: Final = "#1f293399"
@@ -26,6 +25,7 @@ _SMALLEST_VIEW_RAD: Final = math.radians(3)
 _WIDEST_VIEW_RAD: Final = math.radians(100)
 _CONTINENT_KM2: Final = 1e6
 _SPECK_KM2_PER_RAD2: Final = 1_800.0  # smaller islands would be dots in a view of this size
+_CELLS_IN_HALF_VIEW: Final = 130
 _GAP: Final = np.full((1, 3), np.nan)
 
 
@@ -63,14 +63,14 @@ class Map:
     def points(self, normals: Array, **style: Any) -> None:
         self.axes.plot(*self.project(normals.reshape(-1, 3)).T, linestyle="none", **style)
 
-    def label(self, normal: Array, text: str, **style: Any) -> None:
+    def label(self, normal: Array, text: str, below: bool = False, **style: Any) -> None:
         x, y = self.project(normal)
         self.axes.annotate(
             text,
             (x, y),
-            (6, 5),
+            (6, -11 if below else 5),
             textcoords="offset points",
-            path_effects=HALO,
+            bbox=_BACKING,
             zorder=9,
             clip_on=True,
             **style,
@@ -117,8 +117,9 @@ class LocalMap(Map):
         margin: float = 1.25,
     ) -> None:
         super().__init__(axes, body)
-        centre = centre_of(normals)
-        self._basis = np.array([*east_north(vec3(centre.tolist())), centre])
+        self._basis = _basis_at(centre_of(normals))
+        corners = self.project(normals)
+        self._basis = _basis_at(self._unproject((corners.min(axis=0) + corners.max(axis=0)) / 2))
         reach = np.abs(self.project(normals)).max(axis=0) * margin
         smallest, widest = (2 * math.tan(angle / 2) for angle in (_SMALLEST_VIEW_RAD, _WIDEST_VIEW_RAD))
         height = float(np.clip(max(reach[0] / aspect, reach[1]), smallest, widest))
@@ -135,29 +136,36 @@ class LocalMap(Map):
 
     def grid(self, count: int) -> tuple[Array, Array]:
         """A `count` by `count` grid over the view: its map coordinates, and its normals."""
-        x, y = np.meshgrid(*(np.linspace(-half, half, count) for half in self._half_size))
-        local = np.stack([4 * x, 4 * y, 4 - x * x - y * y], axis=-1)
-        return np.stack([x, y], axis=-1), normalised(local) @ self._basis
+        corners = np.stack(
+            np.meshgrid(*(np.linspace(-half, half, count) for half in self._half_size)), axis=-1
+        )
+        return corners, self._unproject(corners)
+
+    def _unproject(self, corners: Array) -> Array:
+        x, y = corners[..., 0], corners[..., 1]
+        return np.asarray(normalised(np.stack([4 * x, 4 * y, 4 - x * x - y * y], axis=-1)) @ self._basis)
 
     def _draw_shores(self) -> None:
         rings, outlines = [], []
         inside_out = False
-        near_cosine = math.cos(min(math.pi, self._corner_rad + 0.15))
         for shore in shores(self.body, coarse=self._corner_rad > 1.1):
-            near = shore.normals @ self._basis[2] > near_cosine
-            is_continent = shore.area_km2 > _CONTINENT_KM2
-            if shore.area_km2 < _SPECK_KM2_PER_RAD2 * self._corner_rad**2 or not (near.any() or is_continent):
+            if shore.area_km2 < _SPECK_KM2_PER_RAD2 * self._corner_rad**2:
                 continue
-            # A continent far from the view matters only for which side of it is land.
-            kept = near | shore.is_seam | (np.arange(len(near)) % (8 if is_continent else 1) == 0)
+            corners = self.project(shore.normals)
+            near = (np.abs(corners) < self._half_size + 0.05).all(axis=1)
+            is_continent = shore.area_km2 > _CONTINENT_KM2
+            if not (near.any() or is_continent):
+                continue
+            # Detail that the view cannot show would only swell a report. A far continent matters
+            # for no more than which side of it is land.
+            cells = np.round(corners / self._half_size[1] * _CELLS_IN_HALF_VIEW)
+            kept = np.diff(cells, axis=0, prepend=np.nan).any(axis=1) & near
+            kept |= shore.is_seam | (~near & (np.arange(len(near)) % (8 if is_continent else 1) == 0))
             kept[-1] = True
-            ring = self.project(shore.normals[kept])
-            rings.append(ring)
-            inside_out |= is_continent and signed_area(ring) < 0  # it holds the view's antipode
-            if near.any():
-                outline = _outline(shore)
-                outline[~near] = np.nan
-                outlines.append(outline)
+            if kept.sum() > 3:
+                rings.append(corners[kept])
+                inside_out |= is_continent and signed_area(rings[-1]) < 0  # it holds the view's antipode
+                outlines.append(_outline(shore)[kept])
         if inside_out:
             rings.append(2 * self._half_size * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]))
         self._draw_land(rings, outlines)
@@ -208,8 +216,12 @@ class LocalMap(Map):
         x, y = -self._half_size + 0.08 * self._half_size[1]
         self.axes.plot([x, x + length_m / self.body.radius_m], [y, y], color=INK, linewidth=1.5, zorder=8)
         self.axes.annotate(
-            length_text(length_m), (x, y), (0, 4), textcoords="offset points", fontsize=7, path_effects=HALO
+            length_text(length_m), (x, y), (0, 4), textcoords="offset points", fontsize=7, bbox=_BACKING
         )
+
+
+def _basis_at(centre: Array) -> Array:
+    return np.array([*east_north(vec3(centre.tolist())), centre])
 
 
 def _outline(shore: Shore) -> Array:

@@ -4,6 +4,7 @@ import base64
 import html
 import io
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from importlib.metadata import version
 from itertools import islice
@@ -36,7 +37,7 @@ _HEAD: Final = f"""<!DOCTYPE html>
 <title>flightgeo report</title><link rel="icon" href="data:,">
 <style>
 body {{ font: 15px/1.45 system-ui, sans-serif; color: #1f2933; background: white;
-  max-width: 1100px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }}
+  max-width: 1160px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }}
 h1 {{ margin-bottom: 0 }}
 h2 {{ margin-top: 2.5rem; padding-bottom: .2rem; border-bottom: 2px solid #e6eaee }}
 h3 {{ margin: 2.2rem 0 .2rem }}
@@ -50,7 +51,7 @@ section, tr {{ break-inside: avoid }}
 .totals b {{ display: block; font-size: 1.6rem }}
 .table {{ overflow: auto; max-height: 36rem; margin: .6rem 0 }}
 @media print {{ .table {{ max-height: none }} }}
-table {{ border-collapse: collapse; width: 100%; font-size: 14px; font-variant-numeric: tabular-nums }}
+table {{ border-collapse: collapse; width: 100%; font-size: 13px; font-variant-numeric: tabular-nums }}
 th, td {{ padding: .25rem .6rem; border-bottom: 1px solid #e6eaee; text-align: left; white-space: nowrap }}
 th {{ position: sticky; top: 0; background: #f2f5f8 }}
 td:first-child, .prose td {{ white-space: normal; min-width: 7rem }}
@@ -60,6 +61,9 @@ ellipse {{ fill: currentColor; fill-opacity: .2; stroke: currentColor; stroke-wi
 .ambiguous {{ color: #b35900; font-weight: 600 }}
 </style></head><body>
 """
+_PATH: Final = re.compile(rb'<path d="[^"]*"')
+_SURPLUS_DECIMALS: Final = re.compile(rb"(?<=\.\d)\d+")
+_CAUSES: Final = {**REJECT_CAUSES, **DROP_CAUSES, "unreadable_line": "A line of a file could not be read."}
 _SECTIONS: Final = {
     "emitters": "Emitters",
     "satellites": "Residuals",
@@ -105,7 +109,7 @@ def _summary(result: ReplayResult) -> Iterator[Markup]:
         "dropped": result.dropped.total(),
         "warnings": result.warning_count,
     }
-    cards = (_tag("div", _tag("b", f"{count:,}"), name) for name, count in totals.items())
+    cards = (_tag("div", name.capitalize(), _tag("b", f"{count:,}")) for name, count in totals.items())
     yield _tag("div", *cards, class_="totals")
     yield _tag("nav", *(_tag("a", title, href=f"#{anchor}") for anchor, title in _SECTIONS.items()))
 
@@ -190,7 +194,7 @@ def _satellites(result: ReplayResult) -> Iterator[Markup]:
 def _dropped(result: ReplayResult) -> Iterator[Markup]:
     yield _heading("dropped")
     if result.dropped:
-        yield _counts_table("Cause", result.dropped, REJECT_CAUSES | DROP_CAUSES)
+        yield _counts_table("Cause", result.dropped, _CAUSES)
     else:
         yield _tag("p", "Nothing was dropped.")
     if result.events:
@@ -257,7 +261,9 @@ def _image(figure: Figure, description: str) -> Markup:
     figure.savefig(
         drawing, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None}
     )
-    data = base64.b64encode(drawing.getvalue()).decode()
+    # A tenth of a point is fine enough, and halves a map's size.
+    svg = _PATH.sub(lambda path: _SURPLUS_DECIMALS.sub(b"", path[0]), drawing.getvalue())
+    data = base64.b64encode(svg).decode()
     return Markup(f'<img alt="{_escaped(description)}" src="data:image/svg+xml;base64,{data}">')
 
 

@@ -9,21 +9,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from flightgeo.estimation.model import METRES_PER_NS
 from flightgeo.estimation.modes import RESOLVED
 from flightgeo.geometry.body import Body, east_north
+from flightgeo.geometry.orbits import Times
 from flightgeo.ground import labels
 from flightgeo.ground.figures import ALARM, FAINT, INK, log_length_axis
 from flightgeo.ground.maps import LocalMap, Map, WorldMap, fits_local_map, joined
 from flightgeo.ground.outlines import Array, ellipse_normals, normalised, normals_under, to_surface_m
 from flightgeo.ground.results import ReplayResult
+from flightgeo.ground.timeline import PASS_GAP_NS, Timeline
 from flightgeo_interfaces.fixes import Fix, Mode
 from flightgeo_interfaces.names import printable
-
-Times = NDArray[np.int64]
 
 MAX_STEPS: Final = 400
 MAX_RESIDUALS: Final = 1_500
@@ -33,7 +33,6 @@ MAX_LABELS: Final = 12
 MAX_LABEL_LENGTH: Final = 24
 FAINTEST_PROBABILITY: Final = 1e-3  # rarer modes are listed, but not drawn
 STATE_REACH_NS: Final = 65 * 10**9
-PASS_GAP_NS: Final = 600 * 10**9
 
 _TRACK: Final[dict[str, Any]] = {"color": INK, "linewidth": 0.9, "zorder": 3}
 _FIRST_LINES: Final[dict[str, Any]] = {"color": "#8e5bb5", "linestyle": "dashed", "linewidth": 0.9}
@@ -61,10 +60,13 @@ def overview_figure(result: ReplayResult, fixes: Iterable[Fix], detailed: list[F
         if len(normals[status]):
             style = _marker(status) | ({"markersize": 2.5, "markeredgewidth": 0.5} if crowded else {})
             chart.points(normals[status], **style, label=label, rasterized=crowded)
+    for fix in detailed:
+        _draw_ellipses(chart, fix)
     if result.counts()[0] <= MAX_LABELS:
         for fix in detailed:
             name = _short(fix.emitter) + ("?" if fix.status == "ambiguous" else "")
-            chart.label(_normal(result.body, fix.modes[0]), name, fontsize=8)
+            for mode in _drawn_modes(fix)[:2]:
+                chart.label(_normal(result.body, mode), name, fontsize=8)
     figure.legend(loc="outside lower center", ncols=3)
     return figure
 
@@ -92,9 +94,7 @@ def residual_figure(result: ReplayResult, sats: list[str]) -> Figure:
     figure = Figure(figsize=(11, 0.6 + 1.9 * rows), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     series = [[result.residuals(sat, used, MAX_RESIDUALS) for used in (True, False)] for sat in sats]
-    times_ns = np.concatenate([part["t_ns"] for pair in series for part in pair])
-    unit_s, unit = _time_unit(times_ns)
-    span = max(float(np.ptp(times_ns)) / 1e9 / unit_s, 1.0)
+    timeline = Timeline(np.concatenate([part["t_ns"] for pair in series for part in pair]))
     edge = 6.0  # larger residuals sit on the edge, so that one wild one does not flatten the rest
     legend = {}
     for axes, sat, (used, left_out) in zip(panels, sats, series, strict=False):
@@ -105,16 +105,17 @@ def residual_figure(result: ReplayResult, sats: list[str]) -> Figure:
             (left_out, "sigmas", f"left out (drawn at ±{edge:g} if beyond)", "x", ALARM),
         ):
             if np.isfinite(part[column]).any():
-                elapsed = (part["t_ns"] - times_ns.min()) / 1e9 / unit_s
+                elapsed = timeline.places(part["t_ns"])
                 values = np.clip(part[column], -edge, edge)
                 (legend[label],) = axes.plot(
                     elapsed, values, marker, color=colour, rasterized=len(part) > 100
                 )
-        axes.set(title=_short(sat), xlim=(-0.03 * span, 1.03 * span), ylim=(-edge - 0.5, edge + 0.5))
+        axes.set(title=_short(sat), ylim=(-edge - 0.5, edge + 0.5))
+        timeline.draw(axes)
     for axes in panels[::columns]:
         axes.set_ylabel("residual (sigmas)")
     for axes in panels[len(sats) - columns : len(sats)]:
-        axes.set_xlabel(f"time since the first fix ({unit})")
+        axes.set_xlabel(timeline.label)
     for axes in panels[len(sats) :]:
         axes.remove()
     figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=3)
@@ -148,7 +149,7 @@ def _draw_geometry(axes: Axes, result: ReplayResult, fix: Fix, times_ns: Times) 
     earlier = _drawn_modes(first) if first.t_ns != fix.t_ns else []
     centres = [_normal(body, mode) for mode in modes + earlier]
     chart = LocalMap(axes, body, np.vstack([*centres, *tracks]), margin=1.35)
-    axes.set_title(f"{_short(fix.emitter)}: {labels.status_text(fix)}")
+    axes.set_title(f"{_short(fix.emitter)} ({labels.status_text(fix)})")
 
     chart.line(joined(tracks), **_TRACK, label="ground tracks")
     sats_m = [_satellite_position(result, sat, fix.t_ns) for sat in _satellites([fix])]
@@ -170,15 +171,25 @@ def _draw_geometry(axes: Axes, result: ReplayResult, fix: Fix, times_ns: Times) 
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.035), ncols=2, labelspacing=0.25)
 
 
+def _draw_ellipses(chart: Map, fix: Fix) -> None:
+    outlines = joined([ellipse_normals(chart.body, mode) for mode in _drawn_modes(fix)])
+    chart.line(outlines, color=labels.STATUS_COLOURS[fix.status], linewidth=0.8, zorder=5)
+
+
 def _draw_modes(chart: Map, fix: Fix, modes: list[Mode]) -> None:
     colour = labels.STATUS_COLOURS[fix.status]
-    chart.line(
-        joined([ellipse_normals(chart.body, mode) for mode in modes]), color=colour, linewidth=1, zorder=5
-    )
+    _draw_ellipses(chart, fix)
     centres = np.array([_normal(chart.body, mode) for mode in modes])
     chart.points(centres, **_marker(fix.status), label="fix" if fix.status == "resolved" else "modes now")
-    for centre, mode in zip(centres[:2], modes, strict=False):
-        chart.label(centre, labels.percent_text(mode.probability), fontsize=8, color=colour, weight="bold")
+    for rank, mode in enumerate(modes[:2]):
+        chart.label(
+            centres[rank],
+            labels.percent_text(mode.probability),
+            below=rank == 1,
+            fontsize=8,
+            color=colour,
+            weight="bold",
+        )
 
 
 def _draw_close_up(axes: Axes, body: Body, fix: Fix, mode: Mode, steps: NDArray[np.void]) -> None:
@@ -197,7 +208,8 @@ def _draw_close_up(axes: Axes, body: Body, fix: Fix, mode: Mode, steps: NDArray[
         )
         axes.legend(loc="upper left")
     _, _, width, height = axes.bbox.bounds
-    reach = 1.2 * max(a, 1e-3) / min(width, height)
+    cos, sin = math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg))
+    reach = 1.35 * max(math.hypot(a * cos, b * sin) / width, math.hypot(a * sin, b * cos) / height, 1e-6)
     axes.set(xlim=(-reach * width, reach * width), ylim=(-reach * height, reach * height))
     axes.set(xlabel=f"east ({unit})", ylabel=f"north ({unit})")
     if fix.status == "resolved":
@@ -207,8 +219,8 @@ def _draw_close_up(axes: Axes, body: Body, fix: Fix, mode: Mode, steps: NDArray[
 
 
 def _draw_history(probability_axes: Axes, size_axes: Axes, steps: NDArray[np.void]) -> None:
-    unit_s, unit = _time_unit(steps["t_ns"])
-    elapsed = (steps["t_ns"] - steps["t_ns"].min()) / 1e9 / unit_s
+    timeline = Timeline(steps["t_ns"])
+    elapsed = timeline.places(steps["t_ns"])
     style = "o-" if len(steps) <= 60 else "-"
     blue, orange = labels.STATUS_COLOURS.values()
     probability_axes.plot(elapsed, steps["first"], style, color=blue, markersize=3, label="first mode")
@@ -225,9 +237,9 @@ def _draw_history(probability_axes: Axes, size_axes: Axes, steps: NDArray[np.voi
     size_axes.set_title("First mode's 95 % ellipse")
     log_length_axis(size_axes)
     for axes in (probability_axes, size_axes):
-        axes.set_xlabel(f"time since the first fix ({unit})")
-        axes.xaxis.set_major_locator(MaxNLocator(5))
-        axes.legend()
+        axes.set_xlabel(timeline.label)
+        timeline.draw(axes)
+        axes.legend(frameon=True, edgecolor="none")
 
 
 def _ground_tracks(result: ReplayResult, sats: list[str], times_ns: Times) -> list[Array]:
@@ -293,9 +305,3 @@ def _marker(status: str) -> dict[str, Any]:
 def _short(name: str) -> str:
     text = printable(name)
     return text if len(text) <= MAX_LABEL_LENGTH else text[: MAX_LABEL_LENGTH - 1] + "…"
-
-
-def _time_unit(times_ns: Times) -> tuple[float, str]:
-    span_s = float(np.ptp(times_ns)) / 1e9
-    units = ((86_400.0, "days"), (3_600.0, "h"), (60.0, "min"))
-    return next((unit for unit in units if span_s > 4 * unit[0]), (1.0, "s"))

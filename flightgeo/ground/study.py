@@ -92,6 +92,8 @@ class Tally:
                 "pulses_to_resolve": sure[0] + 1 if len(sure) else math.nan,
                 "false_tracks": self.false_tracks,
             }
+        if figures["share_wrong"] > 0.5:  # the rest are right by luck
+            figures["rms_error_over_bound"] = math.nan
         return {name: np.asarray(value).item() for name, value in figures.items()}
 
 

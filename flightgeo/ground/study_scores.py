@@ -34,8 +34,7 @@ class Score(NamedTuple):
     resolved: float = 0.0
     # Of any fix
     mean_error_m: float = math.nan  # of the probability-weighted estimate
-    first_error_m: float = math.nan
-    true_probability: float = math.nan  # of the mode that fits the truth best
+    true_probability: float = math.nan  # of the modes that hold the truth
     # Of a resolved fix
     wrong: float = math.nan  # the truth is outside its 99.99 % ellipse
     inside: float = math.nan  # the truth is inside its 95 % ellipse
@@ -101,15 +100,14 @@ def score_run(scenario: Scenario, heard: dict[str, Heard], outputs: Iterable[Out
 def score_fix(body: Body, fix: FixMap, truth: Truth, bound_m: float) -> Score:
     modes = fix["modes"]
     misses = [miss(body, mode["pos_m"], mode["cov_m2"], truth.pos_m) for mode in modes]
-    best = min(range(len(modes)), key=lambda index: misses[index].distance2)
+    holding = [mode for mode, its in zip(modes, misses, strict=True) if its.distance2 <= CHI2_9999]
     first = misses[0]
     score = Score(
         bound_m,
         has_fix=1.0,
-        held=misses[best].distance2 <= CHI2_9999,
+        held=bool(holding),
         mean_error_m=miss(body, fix["mean"]["pos_m"], fix["mean"]["cov_m2"], truth.pos_m).error_m,
-        first_error_m=first.error_m,
-        true_probability=modes[best]["probability"],
+        true_probability=sum(mode["probability"] for mode in holding),
     )
     if fix["status"] != "resolved":
         return score

@@ -12,6 +12,7 @@ from flightgeo.ground import report
 from flightgeo.ground.exports import export
 from flightgeo.ground.outlines import to_normals
 from flightgeo.ground.report_figures import emitter_figure, overview_figure, range_difference_lines
+from flightgeo.ground.timeline import Timeline
 from flightgeo_interfaces.telemetry import Nav
 from support.made_fixes import (
     AWKWARD_NAMES,
@@ -75,7 +76,12 @@ def test_report_shows_modes_history_residuals_and_what_was_dropped(tmp_path):
     assert table_rows(page, "Cause") == [["toa_alone", "7", "No second satellite reported the pulse."]]
     assert table_rows(page, "Warning") == [["pass.csv, line 9: no time"]]
     emitter, residuals = map(words, drawings(page))
-    assert {"B: ambiguous: 2 modes", "Mode 1: 95 % ellipse", "Mode 2: 95 % ellipse", "Probability"} <= emitter
+    assert {
+        "B (ambiguous: 2 modes)",
+        "Mode 1: 95 % ellipse",
+        "Mode 2: 95 % ellipse",
+        "Probability",
+    } <= emitter
     assert {"S1", "S2", "S3"} <= residuals
     assert all(link.startswith(("#", "data:")) for _, _, link, _ in page.iterlinks())
 
@@ -155,3 +161,11 @@ def test_picture_is_a_png_for_any_number_of_emitters(tmp_path, emitters):
         export(result, tmp_path / "map.png")
     with Image.open(tmp_path / "map.png", formats=["PNG"]) as image:
         assert len(image.getcolors(10**6)) > 100
+
+
+def test_time_axis_cuts_the_gaps_between_passes_but_not_long_regular_steps():
+    passes_ns = NEW_YEAR_NS + np.array([0, 10, 20, 86_400, 86_410]) * 10**9
+    assert Timeline(passes_ns).places(passes_ns).tolist() == [0, 10, 20, 30, 40]
+    assert Timeline(passes_ns).label == "time with gaps cut out (s)"
+    hourly_ns = NEW_YEAR_NS + np.arange(6) * 3_600 * 10**9
+    assert Timeline(hourly_ns).places(hourly_ns).tolist() == [0, 1, 2, 3, 4, 5]

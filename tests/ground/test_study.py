@@ -78,6 +78,7 @@ def test_each_pulse_is_scored_by_its_newest_fix():
         (0, 1),
     ]
     assert inside.error_over_bound == pytest.approx(900 / 500)
+    assert (wrong.held, wrong.true_probability) == (0, 0)
     assert math.isnan(wrong.error_over_bound)
 
 
@@ -140,6 +141,6 @@ def test_settings_change_the_estimator_but_not_the_bound():
     matched = study("paper", 4)["mixture"].summary()
     too_high = study("paper", 4, settings={"emitter": {"altitude_m": 20_000.0}})["mixture"]
     assert too_high.rms("bound_m")[-1] == pytest.approx(matched["rms_bound_m"])
-    assert too_high.rms("first_error_m")[-1] > 3 * matched["rms_error_m"]
+    assert too_high.rms("mean_error_m")[-1] > 3 * matched["rms_error_m"]
     with pytest.raises(InputError, match="settings are for mars, but paper is on earth"):
         study("paper", 1, settings={"body": "mars"})
