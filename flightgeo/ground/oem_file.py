@@ -176,9 +176,12 @@ def _covariance(entry: Entry) -> Floats:
         raise InputError(f"{entry.place}: the covariance has {len(entry.numbers)} numbers, not {len(rows)}.")
     matrix = np.zeros((6, 6))
     matrix[rows, columns] = matrix[columns, rows] = np.array(entry.numbers) * 1e6
+    if matrix.diagonal().min() < 0:
+        raise InputError(f"{entry.place}: the covariance has a negative variance.")
     variances, directions = np.linalg.eigh(matrix[:3, :3])
-    # The slack forgives rounding, which can tip a long thin ellipsoid's least variance below zero.
-    if variances[0] < -1e-3 * variances[-1] or matrix.diagonal().min() < 0:
-        raise InputError(f"{entry.place}: the covariance is not positive semi-definite.")
+    # Rounding can tip a long thin ellipsoid's least variance below zero. More than that is a fault.
+    if variances[0] < -1e-3 * variances[-1]:
+        warn(f"{entry.place}: the covariance's correlations are impossible, so only its diagonal is used.")
+        return np.diag(matrix.diagonal())
     matrix[:3, :3] = (directions * np.abs(variances)) @ directions.T
     return matrix

@@ -132,6 +132,24 @@ def test_pulses_in_quick_succession_share_states_and_lose_nothing(replay):
     assert max(abs(each["residual_ns"]) for each in run.fixes[-1]["detections"]) < 1
 
 
+def test_frequencies_fit_the_velocities_between_records(replay):
+    lines = ["sat,t_ns,sigma_ns,emitter,freq_hz,freq_sigma_hz"]
+    for sent_s in (3.0, 3.4, 53.0, 103.0):
+        for name, orbit in FORMATION.items():
+            # The Doppler shift is how much the flight stretches a short interval.
+            stretch = (
+                orbit.flight_s(BEACON_M, sent_s + 0.05) - orbit.flight_s(BEACON_M, sent_s - 0.05)
+            ) / 0.1
+            lines.append(
+                f"{name},{orbit.arrival_ns(BEACON_M, sent_s)},1000,B,{406e6 / (1 + stretch):.4f},0.2"
+            )
+    run = replay("\n".join(lines), made.sp3(FORMATION, range(-600, 721, 120), velocities=False))
+    assert run.error_m < 5
+    assert (
+        max(abs(each["freq_residual_sigmas"]) for fix in run.fixes[1:] for each in fix["detections"]) < 0.05
+    )
+
+
 def test_orbit_file_replaces_nav_messages(replay, caplog):
     displaced = [nav | {"pos_m": [nav["pos_m"][0] + 900, *nav["pos_m"][1:]]} for nav in NAVIGATION]
     assert replay(json_lines(by_time(displaced + DETECTIONS)), OEM).error_m < 5

@@ -31,8 +31,8 @@ def test_guessed_code_page_is_announced_once_even_far_into_a_file(tmp_path, capl
 
 def test_one_bad_byte_does_not_spoil_the_rest(tmp_path):
     path = tmp_path / "file"
-    path.write_bytes(b"\xe9 " + "Буй\nБуй\n".encode())
-    assert read_text(path) == "é Буй\nБуй\n"
+    path.write_bytes(b"\xe9 " + TEXT.encode())
+    assert read_text(path) == "é " + TEXT
 
 
 def test_code_page_can_be_named(tmp_path, monkeypatch, caplog):

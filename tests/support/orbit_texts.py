@@ -35,14 +35,17 @@ class Circle:
     def velocity_mps(self, t_s):
         return (self.position_m(t_s + 0.05) - self.position_m(t_s - 0.05)) / 0.1
 
-    def arrival_ns(self, emitter_m, sent_s):
-        """When a pulse from the turning ground reaches the satellite."""
+    def flight_s(self, emitter_m, sent_s):
+        """How long a pulse from the turning ground takes to reach the satellite."""
         flight_s = 0.0
         for _ in range(4):
             behind = complex(*emitter_m[:2]) * np.exp(-1j * self.spin_radps * flight_s)
             sight_m = self.position_m(sent_s + flight_s) - [behind.real, behind.imag, emitter_m[2]]
             flight_s = np.linalg.norm(sight_m) / LIGHT_SPEED_MPS
-        return START_NS + round((sent_s + flight_s) * 1e9)
+        return flight_s
+
+    def arrival_ns(self, emitter_m, sent_s):
+        return START_NS + round((sent_s + self.flight_s(emitter_m, sent_s)) * 1e9)
 
 
 FORMATION = {"L01": Circle(0.0), "L02": Circle(-2.0), "L03": Circle(-1.5, 1.5)}
