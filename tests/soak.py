@@ -92,7 +92,7 @@ def soak_kills(kills, rng):
 
             began_s = time.monotonic()
             bench.send(messages)
-            status = bench.status(lambda s, n=len(messages): s.accepted["nav"] + s.accepted["toa"] == n)
+            status = bench.status_after(len(messages))
             pass_s = max(0.02, time.monotonic() - began_s)
             fixes = before + bench.fixes(status.fixes)
             pulses = [(fix["emitter"], fix["t_ns"]) for fix in fixes]

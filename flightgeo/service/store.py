@@ -216,15 +216,12 @@ class Store:
     def _replace(self) -> None:
         """Build the new store apart, so that a kill never leaves half of one under the real name."""
         fresh = self._path.with_suffix(".new")
-        for leftover in (fresh, log_of(fresh)):
-            leftover.unlink(missing_ok=True)
-        damaged, salvaged = self._path.exists(), 0
-        with closing(Database.create(fresh, self._body)) as database:
-            for track in Database.salvage(self._path, self._body) if damaged else ():
-                database.save(track)
-                salvaged += 1
-                self._keep_alive()
-            database.seal(self.progress)
+        _remove(fresh)
+        try:
+            salvaged = self._build(fresh)
+        except _FAILURES:
+            _remove(fresh)  # It may be what has filled the disk.
+            raise
         # A log without its store is the remains of one, and would corrupt the new store.
         if remains := [path for path in (self._path, log_of(self._path)) if path.exists()]:
             names = (self._path.with_name(f"damaged-{number}.sqlite") for number in itertools.count(1))
@@ -237,6 +234,17 @@ class Store:
         fresh.rename(self._path)
         self._damage = self._count_and_size = None
         self._lock.sync()
+
+    def _build(self, fresh: Path) -> int:
+        """Returns how many banks of the old store, if there is one, went into it."""
+        salvaged = 0
+        with closing(Database.create(fresh, self._body)) as database:
+            for track in Database.salvage(self._path, self._body) if self._path.exists() else ():
+                database.save(track)
+                salvaged += 1
+                self._keep_alive()
+            database.seal(self.progress)
+        return salvaged
 
     def _close_database(self) -> None:
         if self._database is not None:
@@ -280,3 +288,8 @@ class Store:
 
     def _may_be_on_disk(self, emitter: str) -> bool:
         return self._attempt(lambda database: database.fetch(emitter) is not None, self._path.exists())
+
+
+def _remove(path: Path) -> None:
+    for part in (path, log_of(path), Path(f"{path}-journal")):
+        part.unlink(missing_ok=True)

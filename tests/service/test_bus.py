@@ -45,6 +45,16 @@ def test_an_oversize_frame_does_not_deafen_the_service(running):
     assert running.status().rejected["oversize"] == 2
 
 
+def test_a_flood_of_new_emitters_does_not_starve_a_known_one(running):
+    first, rest = split(one_pass(), 5)
+    toa = next(message for message in rest if message["topic"] == "toa")
+    at = rest.index(toa)
+    flood = [{**toa, "emitter": f"new{index}"} for index in range(limits.MAX_WAITING_DETECTIONS)]
+    running.send(first + rest[:at] + flood + rest[at:])
+    assert running.fixes(PULSES) == unbroken_fixes(one_pass())
+    assert running.status().dropped["too_many_detections"] > 0
+
+
 def test_a_publisher_that_restarts_is_heard_again_and_is_no_fault(running):
     running.feed.close()
     running.feed = running.socket(zmq.XPUB)

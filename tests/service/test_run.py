@@ -81,7 +81,7 @@ def test_the_client_feeds_two_inputs_and_reads_the_fixes(bench):
         subscriber.wait_for_status(PATIENCE_S)
         first, rest = split(one_pass(), 5)
         bench.send(first)
-        bench.status(lambda status: status.accepted["nav"] + status.accepted["toa"] == len(first))
+        bench.status_after(len(first))
         for message in rest:
             publisher.publish(from_map(message))
         fixes = subscriber.fixes(PATIENCE_S)

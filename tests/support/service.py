@@ -147,6 +147,10 @@ class Bench:
         with self.controller() as controller:
             return wait_until(lambda: condition(status := controller.status()) and status, "a status")
 
+    def status_after(self, count):
+        """The status once that many messages have been accepted since the start."""
+        return self.status(lambda status: status.accepted["nav"] + status.accepted["toa"] >= count)
+
     def kill(self):
         return self.stop(signal.SIGKILL)
 
