@@ -6,22 +6,22 @@ import math
 import sys
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
 from flightgeo.cli.keys import add_key_arguments, client_keys
 from flightgeo.geometry.body import Body
 from flightgeo_interfaces.client import Publisher, Subscriber
-from flightgeo_interfaces.codec import to_map
+from flightgeo_interfaces.codec import MessageError, to_map
 from flightgeo_interfaces.endpoints import DEFAULT_INPUT, DEFAULT_OUTPUT
 from flightgeo_interfaces.errors import InputError
-from flightgeo_sim.check import check
+from flightgeo_sim.check import ANSWERS, check
 from flightgeo_sim.pacing import Pace
 from flightgeo_sim.scenario import FileOrbit, Scenario, load_scenario, shipped_scenarios
 from flightgeo_sim.service_settings import as_toml, service_settings
 from flightgeo_sim.stream import stream
-from flightgeo_sim.verdicts import as_junit
+from flightgeo_sim.verdicts import Verdict, as_junit
 
 EXIT_FAILED = 1
 _CHECK_TIMEOUT_S = 30.0
@@ -133,26 +133,29 @@ def _publish(arguments: argparse.Namespace, scenario: Scenario, pace: Pace) -> i
 
 
 def _check(arguments: argparse.Namespace, scenario: Scenario, pace: Pace) -> int:
-    timeout_s, started_s = arguments.timeout or _CHECK_TIMEOUT_S, time.monotonic()
-    with ExitStack() as stack:
-        # Made first: a bad path is refused before a long run, and no earlier run's report is left to mislead.
-        report = stack.enter_context(_created(arguments.junit)) if arguments.junit else None
-        feed = stack.enter_context(_publisher(arguments, timeout_s))
-        output = stack.enter_context(
-            Subscriber(
-                arguments.output or DEFAULT_OUTPUT,
-                keys=client_keys(arguments),
-                unprotected=arguments.unprotected,
-            )
-        )
-        _tell(f"checking the service that reads {feed.endpoint} and publishes on {output.endpoint}")
-        results = check(scenario, arguments.seed, pace, feed, output, timeout_s)
+    started_s = time.monotonic()
+    # Made first: a bad path is refused before a long run, and no earlier run's report is left to mislead.
+    with _created(arguments.junit) if arguments.junit else nullcontext() as report:
+        results = _drive(arguments, scenario, pace)
         if report is not None:
             report.write(as_junit(scenario.name, results, time.monotonic() - started_s))
     failures = sum(not result.passed for result in results)
     summary = f"{scenario.name}: " + (f"{failures} of {len(results)} failed" if failures else "passed")
     print(*results, summary, sep="\n", file=sys.stderr if arguments.junit == "-" else sys.stdout)
     return EXIT_FAILED if failures else 0
+
+
+def _drive(arguments: argparse.Namespace, scenario: Scenario, pace: Pace) -> list[Verdict]:
+    timeout_s, endpoint = arguments.timeout or _CHECK_TIMEOUT_S, arguments.output or DEFAULT_OUTPUT
+    try:
+        with (
+            _publisher(arguments, timeout_s) as feed,
+            Subscriber(endpoint, keys=client_keys(arguments), unprotected=arguments.unprotected) as output,
+        ):
+            _tell(f"checking the service that reads {feed.endpoint} and publishes on {output.endpoint}")
+            return check(scenario, arguments.seed, pace, feed, output, timeout_s)
+    except (TimeoutError, MessageError) as error:
+        return [Verdict(ANSWERS, False, str(error))]
 
 
 def _publisher(arguments: argparse.Namespace, timeout_s: float | None) -> Publisher:

@@ -118,7 +118,7 @@ def arrivals(body: Body, orbit: Orbit, t_ns: Times, emitter_m: Floats, emitter_m
     Nothing is expanded in v/c. Every clock is taken to keep GPS time, so none runs slow.
     """
     spin = np.array([[0.0, body.spin_radps, 0.0], [-body.spin_radps, 0.0, 0.0], [0.0, 0.0, 0.0]])
-    flight_s = np.zeros(len(t_ns))
+    flight_s: Floats = np.zeros(len(t_ns))
     for _ in range(2):  # the second round starts within a nanosecond of the answer
         flight_ns = np.rint(flight_s * 1e9).astype(np.int64)
         position_m, velocity_mps = orbit.states(t_ns + flight_ns)

@@ -5,7 +5,6 @@ import time
 import numpy as np
 
 from flightgeo_interfaces.client import Publisher, Subscriber
-from flightgeo_interfaces.codec import MessageError
 from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.telemetry import Nav
 from flightgeo_sim.judge import Judge
@@ -16,36 +15,37 @@ from flightgeo_sim.stream import stream
 from flightgeo_sim.truth import Truth
 from flightgeo_sim.verdicts import Verdict, listed, verdicts
 
+ANSWERS = "service answers"
+
 _DAY_NS = 86_400 * 10**9
 
 
 def check(
     scenario: Scenario, seed: int | None, pace: Pace, feed: Publisher, output: Subscriber, timeout_s: float
 ) -> list[Verdict]:
-    """`timeout_s` bounds each wait for the service, not the whole run."""
+    """Raises `TimeoutError` if any one wait for the service takes `timeout_s`."""
     judge = Judge(scenario.body)
     listener = Listener(output, judge.take_fix, judge.take_event)
-    try:
-        _wipe(scenario, feed, output, timeout_s)
-        missed_before = output.missed["fix"]
-        for message in pace.release(stream(scenario, seed), sleep=listener.listen):
-            if isinstance(message, Truth):
-                judge.expect(message)
-                listener.listen()
-            feed.publish(message)
-        listener.finish(scenario.last_nav_ns, timeout_s)
-    except (TimeoutError, MessageError) as error:
-        return [Verdict("service answers", False, str(error))]
+    _wipe(scenario, feed, output, timeout_s)
+    missed_before = output.missed["fix"]
+    for message in pace.release(stream(scenario, seed), sleep=listener.listen):
+        if isinstance(message, Truth):
+            judge.expect(message)
+            listener.listen()
+        feed.publish(message)
+    listener.finish(scenario.last_nav_ns, timeout_s)
 
     faults = [f"{fault} x{count}" for fault, count in listener.faults.items()]
-    if missed := output.missed["fix"] - missed_before:
-        faults.append(f"a gap of {missed} fixes in seq")
+    missed, limits = output.missed["fix"] - missed_before, scenario.file.check
     return [
-        Verdict("service answers", True, f"on {output.endpoint}"),
+        Verdict(ANSWERS, True, f"on {output.endpoint}"),
         Verdict(
             "faults in its output", not faults, f"{len(faults)} (none allowed)" + listed("namely", faults)
         ),
-        *verdicts(judge, scenario.file.check),
+        Verdict(
+            "fixes missed", missed <= limits.max_missed_fixes, f"{missed} (at most {limits.max_missed_fixes})"
+        ),
+        *verdicts(judge, limits),
     ]
 
 

@@ -25,4 +25,5 @@ class GaussMarkov:
         # Given both ends, the integral is Gaussian. The series avoids a cancellation.
         half = math.tanh(x / 2)
         variance = x**3 / 6 if x < 1e-3 else 2 * x - 4 * half
-        return self._tau_s * (half * (before + self.value) + math.sqrt(variance) * bridge)
+        integral: Floats = self._tau_s * (half * (before + self.value) + math.sqrt(variance) * bridge)
+        return integral

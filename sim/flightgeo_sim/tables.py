@@ -157,6 +157,7 @@ class CheckTable(Table):
     min_resolved_share: Share = 0.9
     max_wrong_share: Share = 0.01
     max_false_tracks: Annotated[int, Field(ge=0)] = 0
+    max_missed_fixes: Annotated[int, Field(ge=0)] = 0
     max_error_m: Annotated[float, Field(gt=0)] | None = None
     max_semi_major_m: Annotated[float, Field(gt=0)] | None = None
 

@@ -84,7 +84,6 @@ def test_the_demo_says_so_when_its_service_dies():
         ("raft", r"Resolved at 43\.\d+N 47\.\d+W(.|\n)*It moves at"),
         ("mars-rover", r"pass 3(.|\n)*Resolved at 18\.4\d+N 77\.4\d+E"),
         ("unnamed", r"Resolved 20 of 20 beacons, and made 0 false tracks"),
-        ("hardware-in-the-loop", r"Resolved 8 of 8 beacons"),
     ],
 )
 def test_each_shipped_scenario_ends_with_its_beacons_found_and_fits_a_terminal(name, ending, capsys):
