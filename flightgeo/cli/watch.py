@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="its state folder or control endpoint, to start with the emitters it knows",
     )
     parser.add_argument("--once", action="store_true", help="print one view and leave, as when piped")
+    parser.epilog = "Press q or Ctrl-C to leave."
     add_key_arguments(parser)
 
 

@@ -29,7 +29,7 @@ def shores(body: Body, coarse: bool) -> list[Shore]:
     return _earth_shores("c" if coarse else "l") if body is EARTH else []
 
 
-def signed_area(ring: Array) -> float:
+def _signed_area(ring: Array) -> float:
     """Positive for an anticlockwise ring."""
     return float(ring[:-1, 0] @ ring[1:, 1] - ring[1:, 0] @ ring[:-1, 1]) / 2
 
@@ -44,7 +44,7 @@ def _earth_shores(resolution: str) -> list[Shore]:
         if level not in _LAND_LEVELS and not is_lake:
             continue
         ring = np.frombuffer(data, "<f4", 2 * int(corners), int(offset)).reshape(-1, 2).astype(float)
-        if (signed_area(ring) > 0) == is_lake:
+        if (_signed_area(ring) > 0) == is_lake:
             ring = ring[::-1]
         was_cut = name.endswith(("-E", "-W"))
         is_seam = was_cut & ((np.abs(ring[:, 0]) == 180) | (ring[:, 0] == 0) | (ring[:, 1] == -90))

@@ -59,7 +59,7 @@ def ellipse_text(ellipse: Ellipse) -> str:
 
 
 def status_text(fix: Fix) -> str:
-    return fix.status if fix.status == "resolved" else f"ambiguous: {len(fix.modes)} modes"
+    return fix.status if fix.status == "resolved" else f"ambiguous: {count_text(len(fix.modes), 'mode')}"
 
 
 def vec3(values: list[float]) -> Vec3:

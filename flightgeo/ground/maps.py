@@ -10,7 +10,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from flightgeo.geometry.body import Body, east_north
-from flightgeo.ground.coastlines import Shore, shores, signed_area
+from flightgeo.ground.coastlines import Shore, shores
 from flightgeo.ground.figures import FAINT, INK
 from flightgeo.ground.labels import latitude_text, length_text, longitude_text, vec3
 from flightgeo.ground.outlines import Array, normalised, to_lon_lat, to_normals
@@ -26,6 +26,7 @@ _WIDEST_VIEW_RAD: Final = math.radians(100)
 _CONTINENT_KM2: Final = 1e6
 _SPECK_KM2_PER_RAD2: Final = 1_800.0  # smaller islands would be dots in a view of this size
 _CELLS_IN_HALF_VIEW: Final = 130
+_OPEN_SEA: Final = to_normals(np.array([(-140.0, 0.0), (80.0, -25.0), (-40.0, 25.0)]))
 _GAP: Final = np.full((1, 3), np.nan)
 
 
@@ -147,7 +148,6 @@ class LocalMap(Map):
 
     def _draw_shores(self) -> None:
         rings, outlines = [], []
-        inside_out = False
         for shore in shores(self.body, coarse=self._corner_rad > 1.1):
             if shore.area_km2 < _SPECK_KM2_PER_RAD2 * self._corner_rad**2:
                 continue
@@ -164,11 +164,12 @@ class LocalMap(Map):
             kept[-1] = True
             if kept.sum() > 3:
                 rings.append(corners[kept])
-                inside_out |= is_continent and signed_area(rings[-1]) < 0  # it holds the view's antipode
                 outlines.append(_outline(shore)[kept])
-        if inside_out:
-            rings.append(2 * self._half_size * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]))
-        self._draw_land(rings, outlines)
+        # A ring round the view's antipode comes out inside out. Frames undo its turns about the open sea.
+        sea = self.project(_OPEN_SEA[np.argmax(_OPEN_SEA @ self._basis[2])])
+        turns = sum(_turns_round(sea, ring) for ring in rings)
+        frame = 2 * self._half_size * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
+        self._draw_land(rings + [frame if turns < 0 else frame[::-1]] * abs(turns), outlines)
 
     def _draw_graticule(self) -> None:
         lon_deg, lat_deg = to_lon_lat(self._basis[2])
@@ -222,6 +223,11 @@ class LocalMap(Map):
 
 def _basis_at(centre: Array) -> Array:
     return np.array([*east_north(vec3(centre.tolist())), centre])
+
+
+def _turns_round(point: Array, ring: Array) -> int:
+    angles = np.unwrap(np.arctan2(ring[:, 1] - point[1], ring[:, 0] - point[0]))
+    return round(float(angles[-1] - angles[0]) / math.tau)
 
 
 def _outline(shore: Shore) -> Array:

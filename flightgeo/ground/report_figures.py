@@ -52,7 +52,7 @@ def overview_figure(result: ReplayResult, fixes: Iterable[Fix], detailed: list[F
 
     figure = Figure(figsize=(11, 5.9), layout="constrained")
     axes = figure.add_subplot()
-    is_local = len(everything) > 0 and fits_local_map(everything, 45.0)
+    is_local = len(everything) > 0 and fits_local_map(everything, 60.0)
     chart = LocalMap(axes, result.body, everything, aspect=2.0) if is_local else WorldMap(axes, result.body)
     chart.line(joined(tracks), **_TRACK, label="ground tracks")
     crowded = sum(map(len, normals.values())) > 300
@@ -61,7 +61,7 @@ def overview_figure(result: ReplayResult, fixes: Iterable[Fix], detailed: list[F
             style = _marker(status) | ({"markersize": 2.5, "markeredgewidth": 0.5} if crowded else {})
             chart.points(normals[status], **style, label=label, rasterized=crowded)
     for fix in detailed:
-        _draw_ellipses(chart, fix)
+        _draw_ellipses(chart, fix, fix.modes[:1])
     if result.counts()[0] <= MAX_LABELS:
         for fix in detailed:
             name = _short(fix.emitter) + ("?" if fix.status == "ambiguous" else "")
@@ -171,14 +171,14 @@ def _draw_geometry(axes: Axes, result: ReplayResult, fix: Fix, times_ns: Times) 
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.035), ncols=2, labelspacing=0.25)
 
 
-def _draw_ellipses(chart: Map, fix: Fix) -> None:
-    outlines = joined([ellipse_normals(chart.body, mode) for mode in _drawn_modes(fix)])
+def _draw_ellipses(chart: Map, fix: Fix, modes: list[Mode]) -> None:
+    outlines = joined([ellipse_normals(chart.body, mode) for mode in modes])
     chart.line(outlines, color=labels.STATUS_COLOURS[fix.status], linewidth=0.8, zorder=5)
 
 
 def _draw_modes(chart: Map, fix: Fix, modes: list[Mode]) -> None:
     colour = labels.STATUS_COLOURS[fix.status]
-    _draw_ellipses(chart, fix)
+    _draw_ellipses(chart, fix, modes)
     centres = np.array([_normal(chart.body, mode) for mode in modes])
     chart.points(centres, **_marker(fix.status), label="fix" if fix.status == "resolved" else "modes now")
     for rank, mode in enumerate(modes[:2]):

@@ -73,7 +73,7 @@ def draw_study(title: str, tallies: dict[str, Tally], path: Path) -> None:
             ):
                 _plot(axes, tally, score, values, linestyle=line, **style)
                 if order == 0:
-                    axes.add_line(Line2D([], [], color=FAINT, linestyle=line, label=label))
+                    axes.plot([], [], color=FAINT, linestyle=line, label=label)
         bound: dict[str, Any] = {
             "color": INK,
             "linestyle": "--",

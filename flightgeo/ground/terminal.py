@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Final
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
@@ -18,7 +19,8 @@ from flightgeo_interfaces.names import printable
 
 MAX_PRINTED_EMITTERS: Final = 40
 _STATUS_STYLES: Final = {"resolved": "green", "ambiguous": "yellow"}
-_LEAST_NAME_WIDTH: Final = 12
+_LEAST_NAME_WIDTH: Final = 8
+_WHOLE_NAME_WIDTH: Final = 24  # a second-generation beacon's identity has 23 digits
 
 
 def plain_console() -> Console:
@@ -56,23 +58,35 @@ def name_cell(name: str, width: int) -> Text:
     return cell
 
 
-def emitter_table(fixes: Iterable[Fix], width: int, now_ns: int | None = None) -> Table:
-    """Each fix's first mode, with its age if `now_ns` is given. A narrow table leaves out the time."""
-    time_width = 6 if now_ns is not None else 22
-    timed = width >= 86 + time_width
-    times = ["Last pulse" if now_ns is None else "Age"] if timed else []
-    table = new_table(["Emitter", "Status"], ["Most probable place", "95 % semi-axes", "Pulses", *times])
-    for fix in fixes:
-        mode = fix.modes[0]
-        status = fix.status if fix.status == "resolved" else f"ambiguous {int(100 * mode.probability)} %"
-        cells = [labels.place_text(mode), labels.ellipse_text(mode.ellipse), f"{fix.pulses:,}"]
-        if timed and now_ns is not None:
-            cells.append(labels.duration_text(max(0, now_ns - fix.t_ns) / 1e9))
-        elif timed:
-            cells.append(utc_seconds_text(fix.t_ns))
-        name = name_cell(fix.emitter, width - 66 - timed * (time_width + 2))
-        table.add_row(name, Text(status, _STATUS_STYLES[fix.status]), *map(Text, cells))
+def emitter_table(fixes: list[Fix], width: int, now_ns: int | None = None) -> Table:
+    """Each fix's first mode, with its age if `now_ns` is given. The time goes where names need its room."""
+    titles = [
+        "Status",
+        "Most probable place",
+        "95 % semi-axes",
+        "Pulses",
+        "Last pulse" if now_ns is None else "Age",
+    ]
+    rows = [_emitter_cells(fix, now_ns) for fix in fixes]
+    widths = [max(map(len, column)) + 2 for column in zip(titles, *rows, strict=True)]
+    if sum(widths) + min(max(cell_len(printable(fix.emitter)) for fix in fixes), _WHOLE_NAME_WIDTH) > width:
+        del titles[-1], widths[-1]
+    table = new_table(["Emitter", titles[0]], titles[1:])
+    for fix, (status, *figures) in zip(fixes, rows, strict=True):
+        name = name_cell(fix.emitter, width - sum(widths))
+        table.add_row(name, Text(status, _STATUS_STYLES[fix.status]), *map(Text, figures[: len(titles) - 1]))
     return table
+
+
+def _emitter_cells(fix: Fix, now_ns: int | None) -> list[str]:
+    mode = fix.modes[0]
+    return [
+        fix.status if fix.status == "resolved" else f"ambiguous {int(100 * mode.probability)} %",
+        labels.place_text(mode),
+        labels.ellipse_text(mode.ellipse),
+        f"{fix.pulses:,}",
+        utc_seconds_text(fix.t_ns) if now_ns is None else labels.duration_text((now_ns - fix.t_ns) / 1e9),
+    ]
 
 
 def print_emitters(result: ReplayResult) -> None:

@@ -6,7 +6,10 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
+
+from flightgeo_interfaces.errors import InputError
 
 Plan = TypeVar("Plan")
 Job = TypeVar("Job")
@@ -32,6 +35,8 @@ def map_on_cores(
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start, (prepare, plan))
     try:
         yield from pool.map(_do, jobs, chunksize=1 + len(jobs) // (200 * workers))
+    except BrokenProcessPool:
+        raise InputError("a worker process was killed. If memory ran out, try fewer --workers") from None
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -41,6 +41,19 @@ def test_land_and_sea_lie_where_they_should(land, sea):
         assert not is_land(chart, pixels, *sea)
 
 
+@pytest.mark.parametrize("lon_deg", range(-170, 180, 40))
+def test_wide_view_opposite_antarctica_keeps_its_seas(lon_deg):
+    chart, pixels = drawn(EARTH, (lon_deg, 20.0), (lon_deg + 180.0, 45.0))
+    assert is_land(chart, pixels, 100.0, 62.0)
+    assert not is_land(chart, pixels, 170.0, 82.0)
+
+
+def test_wide_view_opposite_a_ragged_coast_keeps_its_seas():
+    chart, pixels = drawn(EARTH, (176.668, -84.93), (176.668, 0.22))
+    assert is_land(chart, pixels, 135.0, -25.0)
+    assert not is_land(chart, pixels, -160.0, -40.0)
+
+
 def test_view_with_no_shore_in_it_still_knows_land_from_sea():
     assert is_land(*drawn(EARTH, (88.0, 52.0)), 88.3, 52.3)
     assert not is_land(*drawn(EARTH, (-92.0, -52.0)), -92.3, -52.3)
