@@ -122,7 +122,7 @@ def arrivals(body: Body, orbit: Orbit, t_ns: Times, emitter_m: Floats, emitter_m
     for _ in range(2):  # the second round starts within a nanosecond of the answer
         flight_ns = np.rint(flight_s * 1e9).astype(np.int64)
         position_m, velocity_mps = orbit.states(t_ns + flight_ns)
-        flight_s = flight_ns * 1e-9
+        flight_s = flight_ns.astype(np.float64) * 1e-9
         inertial_m = turned(position_m, body.spin_radps * flight_s)
         inertial_mps = turned(velocity_mps + position_m @ spin, body.spin_radps * flight_s)
         range_m = np.linalg.norm(inertial_m - emitter_m, axis=-1)
