@@ -5,6 +5,7 @@ Replays a number of detections and a tenth as many, as a table with an OEM and a
 
 import argparse
 import json
+import math
 import os
 import subprocess
 import sys
@@ -23,16 +24,20 @@ MAX_TIME_RATIO = 12.0
 MAX_MEMORY_MB = 1_000.0
 
 START_NS = parse_time("2026-01-05T00:00:00Z").t_ns
+RADIUS_M = 7_000e3
+REVOLUTION_S = math.tau * math.sqrt(RADIUS_M**3 / EARTH.gm_m3ps2)
 FORMATION = {
-    name: KeplerOrbit(EARTH, START_NS, 7_000e3, 0.0, 60.0, node_deg, 0.0, anomaly_deg, j2=True)
+    name: KeplerOrbit(EARTH, START_NS, RADIUS_M, 0.0, 60.0, node_deg, 0.0, anomaly_deg)
     for name, node_deg, anomaly_deg in (("A", 0.0, 0.0), ("B", 0.0, -2.0), ("C", 1.5, -1.5))
 }
-# New emitters come into view all the time, so the mix of young and settled banks is the same at any size.
+# A pulse's cost depends on its bank's age and on the formation's shape. So that every size has the same mix,
+# each revolution brings one pass of new emitters, at the same part of the orbit.
+EMITTERS_A_PASS = 100
 EMITTER_SPACING_S = 2.0
 PULSES_EACH = 33
 PULSE_PERIOD_S = 5.0
 SIGMA_NS = 20
-NAV_STEP_S = 10
+NAV_STEP_S = 30
 
 
 class Cost(NamedTuple):
@@ -120,7 +125,9 @@ def simulate(emitters: int) -> Iterator[tuple[int, str, str]]:
     """Each emitter lies up to 1,000 km from where the formation is half-way through its pulses."""
     random = np.random.default_rng(0)
     for number in range(emitters):
-        sent_s = EMITTER_SPACING_S * (number + random.random()) + PULSE_PERIOD_S * np.arange(PULSES_EACH)
+        revolution, place = divmod(number, EMITTERS_A_PASS)
+        first_s = revolution * REVOLUTION_S + EMITTER_SPACING_S * (place + random.random())
+        sent_s = first_s + PULSE_PERIOD_S * np.arange(PULSES_EACH)
         sent_ns = START_NS + np.rint(sent_s * 1e9).astype(np.int64)
         above_m = FORMATION["A"].states(sent_ns)[0][PULSES_EACH // 2] + random.uniform(-600e3, 600e3, 3)
         emitter_m = np.array(EARTH.foot_towards(tuple(above_m.tolist())))

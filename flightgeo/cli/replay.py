@@ -23,6 +23,9 @@ EXIT_DIFFERENT = 1
 
 _STEPS_BETWEEN_PROGRESS = 64
 
+# Takes the stage, and the share of it that is done.
+ShowProgress = Callable[[str, float], None]
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -51,31 +54,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with ExitStack() as stack:
-        warnings = stack.enter_context(_Warnings())
-        paths = _input_paths(arguments.files)
-        _check_exports(arguments.export, [*paths, *filter(None, [arguments.config])])
-        replay = _prepare([stack.enter_context(open_input(path)) for path in paths], arguments)
+    try:
+        with ExitStack() as stack:
+            return _run(arguments, stack)
+    except InputError as error:
+        # A refusal quotes the file, whose text must not command the terminal.
+        raise InputError("\n".join(map(printable, str(error).split("\n")))) from None
 
-        show_table = _table_printer() if sys.stdout.isatty() else None
+
+def _run(arguments: argparse.Namespace, stack: ExitStack) -> int:
+    warnings = stack.enter_context(_Warnings())
+    paths = _input_paths(arguments.files)
+    _check_exports(arguments.export, [*paths, *filter(None, [arguments.config])])
+    show_table = _table_printer() if sys.stdout.isatty() else None
+
+    with _progress() as show:
+        show("Reading", 0.0)
+        replay = _prepare([stack.enter_context(open_input(path)) for path in paths], arguments)
         result = None
         if show_table or arguments.export:
             history = any(map(needs_history, arguments.export))
             result = stack.enter_context(ReplayResult(replay.settings, [p.name for p in paths], history))
-
-        _play(replay, result, as_json_lines=show_table is None)
+        _play(replay, result, show, as_json_lines=show_table is None)
         if result is not None:
             result.add_dropped(replay.dropped)
             warnings.copy_to(result)
             for path in arguments.export:
+                show("Exporting", 1.0)
                 export(result, path)
-        if show_table and result is not None:
-            show_table(result)
-        else:
-            _report_dropped(replay.dropped)
-        for path in arguments.export:
-            _tell(f"wrote {path}")
-        return _report_verification(replay) if isinstance(replay, Playback) and arguments.verify else 0
+
+    if show_table and result is not None:
+        show_table(result)
+    else:
+        _report_dropped(replay.dropped)
+    for path in arguments.export:
+        _tell(f"wrote {path}")
+    return _report_verification(replay) if isinstance(replay, Playback) and arguments.verify else 0
 
 
 def _input_paths(given: list[Path]) -> list[Path]:
@@ -116,21 +130,22 @@ def _prepare(files: list[InputFile], arguments: argparse.Namespace) -> FileRepla
     return Playback(recordings, load_settings(arguments.config) if arguments.config else None, warn)
 
 
-def _play(replay: FileReplay | Playback, result: ReplayResult | None, as_json_lines: bool) -> None:
+def _play(
+    replay: FileReplay | Playback, result: ReplayResult | None, show: ShowProgress, as_json_lines: bool
+) -> None:
     # A recording's outputs come numbered and throttled as they were in flight.
     outbox = Outbox() if isinstance(replay, FileReplay) else None
     encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
-    with _progress() as show_progress:
-        for count, (message, outputs) in enumerate(replay.steps()):
-            if result is not None:
-                if message is not None:
-                    result.add_input(message)
-                result.add_outputs(outputs)
-            if outputs and as_json_lines:
-                for topic, fields in outbox.stamp(outputs) if outbox else outputs:
-                    sys.stdout.write(encode({"topic": topic, **fields}) + "\n")
-            if show_progress and count % _STEPS_BETWEEN_PROGRESS == 0:
-                show_progress(_share_done(replay))
+    for count, (message, outputs) in enumerate(replay.steps()):
+        if result is not None:
+            if message is not None:
+                result.add_input(message)
+            result.add_outputs(outputs)
+        if outputs and as_json_lines:
+            for topic, fields in outbox.stamp(outputs) if outbox else outputs:
+                sys.stdout.write(encode({"topic": topic, **fields}) + "\n")
+        if count % _STEPS_BETWEEN_PROGRESS == 0:
+            show("Replaying", _share_done(replay))
     sys.stdout.flush()
 
 
@@ -141,15 +156,15 @@ def _share_done(replay: FileReplay | Playback) -> float:
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[float], None] | None]:
+def _progress() -> Iterator[ShowProgress]:
     if not sys.stderr.isatty() or not _can_draw():
-        yield None
+        yield lambda stage, share: None
         return
     from flightgeo.ground.terminal import progress_bar
 
     with progress_bar() as bar:
-        task = bar.add_task("Replaying", total=1.0)
-        yield lambda share: bar.update(task, completed=share)
+        task = bar.add_task("", total=1.0)
+        yield lambda stage, share: bar.update(task, description=stage, completed=share)
 
 
 def _table_printer() -> Callable[[ReplayResult], None] | None:

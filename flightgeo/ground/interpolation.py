@@ -6,6 +6,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from flightgeo.geometry.body import Body
+from flightgeo.geometry.motion import coast
 from flightgeo.geometry.orbits import Floats, Times
 
 # With records further apart than this along the orbit, a polynomial can agree with itself and be wrong.
@@ -57,27 +58,38 @@ def by_propagation(body: Body, records: Records, t_ns: Times) -> Estimate:
     if records.vel_mps is None or len(records.t_ns) == 1:
         return estimate
     before, step_rad = _bracket(body, records, t_ns)
-    near = step_rad <= _MAX_PROPAGATION_RAD
-    if not near.any():
-        return estimate
-    before, t_ns = before[near], t_ns[near]
-    after = before + 1
-    origins = np.concatenate([before, after, before])
-    flown_s = (np.concatenate([t_ns, t_ns, records.t_ns[after]]) - records.t_ns[origins]) * 1e-9
-    starts = np.hstack([records.pos_m[origins], records.vel_mps[origins]])
-    steps = math.ceil(step_rad[near].max() / _PROPAGATION_STEP_RAD)
-    forward, backward, across = np.split(_fly(body, starts, flown_s, steps), 3)
-
-    since_s, _, step_s = np.split(flown_s[:, None], 3)
-    share = since_s / step_s
-    apart = backward - forward
-    blend = forward + share**2 * (3 - 2 * share) * apart
-    estimate.pos_m[near] = blend[:, :3]
-    estimate.vel_mps[near] = blend[:, 3:] + 6 * share * (1 - share) / step_s * apart[:, :3]
-    # Forces that the model lacks show in how far it misses the next record.
-    miss_m = np.linalg.norm(across[:, :3] - records.pos_m[after], axis=-1)
-    estimate.error_m[near] = 2 * (share * (1 - share))[:, 0] * miss_m
+    for index in np.unique(before[step_rad <= _MAX_PROPAGATION_RAD]):
+        these, ends = before == index, slice(index, index + 2)
+        steps = math.ceil(step_rad[these][0] / _PROPAGATION_STEP_RAD)
+        bridge, error_m = _bridge(body, records.t_ns[ends], records.pos_m[ends], records.vel_mps[ends], steps)
+        found = _through_nearest(bridge, Polynomial(hermite=True, points=2), t_ns[these])
+        estimate.pos_m[these], estimate.vel_mps[these] = found
+        estimate.error_m[these] = np.interp(
+            t_ns[these] - bridge.t_ns[0], bridge.t_ns - bridge.t_ns[0], error_m
+        )
     return estimate
+
+
+def _bridge(body: Body, t_ns: Times, pos_m: Floats, vel_mps: Floats, steps: int) -> tuple[Records, Floats]:
+    """Close records from one state to the next, and their errors."""
+    span_ns = int(t_ns[1] - t_ns[0])
+    share = np.linspace(0.0, 1.0, max(steps, 2) + 1)
+    times_ns = t_ns[0] + np.rint(share * span_ns).astype(np.int64)
+    forward = _fly(body, pos_m[0], vel_mps[0], times_ns)
+    apart = _fly(body, pos_m[1], vel_mps[1], times_ns[::-1])[::-1] - forward
+    blend = forward + (share**2 * (3 - 2 * share))[:, None, None] * apart
+    blend[:, 1] += (6 * share * (1 - share) / (span_ns * 1e-9))[:, None] * apart[:, 0]
+    # Forces that the model lacks show in how far it misses the next record.
+    error_m = 2 * share * (1 - share) * np.linalg.norm(apart[-1, 0])
+    return Records(times_ns, blend[:, 0], blend[:, 1]), error_m
+
+
+def _fly(body: Body, pos_m: Floats, vel_mps: Floats, times_ns: Times) -> Floats:
+    """Position and velocity at each time, from those at the first."""
+    states = [(tuple(pos_m.tolist()), tuple(vel_mps.tolist()))]
+    for step_s in (np.diff(times_ns) * 1e-9).tolist():
+        states.append(coast(body, *states[-1], step_s))
+    return np.array(states)
 
 
 def _bracket(body: Body, records: Records, t_ns: Times) -> tuple[Times, Floats]:
@@ -117,27 +129,3 @@ def _newton(offsets_s: Floats, values: Floats, rates: Floats | None = None) -> t
     for order in reversed(range(len(coefficients))):
         value, rate = coefficients[order] - nodes_s[:, order] * value, value - nodes_s[:, order] * rate
     return value, rate
-
-
-def _fly(body: Body, states: Floats, flown_s: Floats, steps: int) -> Floats:
-    """Fourth-order Runge-Kutta for rows of body-fixed position and velocity."""
-    step_s = flown_s[:, None] / steps
-    for _ in range(steps):
-        k1 = _rates(body, states)
-        k2 = _rates(body, states + step_s / 2 * k1)
-        k3 = _rates(body, states + step_s / 2 * k2)
-        k4 = _rates(body, states + step_s * k3)
-        states = states + step_s / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-    return states
-
-
-def _rates(body: Body, states: Floats) -> Floats:
-    """Gravity with J2, and the Coriolis and centrifugal terms."""
-    x, y, z, vx, vy, vz = states.T
-    radius2 = x * x + y * y + z * z
-    pull = body.gm_m3ps2 / radius2**1.5
-    bulge = 1.5 * body.j2 * body.radius_m**2 / radius2
-    inwards = pull * (1 + bulge * (1 - 5 * z * z / radius2))
-    spin = body.spin_radps
-    ax, ay = (spin * spin - inwards) * x + 2 * spin * vy, (spin * spin - inwards) * y - 2 * spin * vx
-    return np.stack([vx, vy, vz, ax, ay, -(inwards + 2 * pull * bulge) * z], axis=-1)

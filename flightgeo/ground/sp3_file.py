@@ -109,7 +109,10 @@ class _Reader:
         elif line.startswith("%C"):
             self._scale = self._scale or _time_scale(line)
         elif line.startswith("%F"):
-            self._sigma_base = float(line[2:13]) if self._sigma_base is None else self._sigma_base
+            if self._sigma_base is None:
+                self._sigma_base = float(line[2:13])
+            if not 0 <= self._sigma_base < 10:
+                raise ValueError("the base for standard deviations is impossible.")
         elif line.startswith("*"):
             self._begin_epoch(line)
         elif line.startswith("EOF"):
@@ -143,7 +146,9 @@ class _Reader:
             raise ValueError("the header has no %c line, which gives the time system.")
         if self._t_ns is None:
             exponents = zip(self._listed, self._accuracy_exponents, strict=False)
-            self._header_sigma_mm = {name: 2.0**exponent for name, exponent in exponents if exponent}
+            self._header_sigma_mm = {
+                name: 2.0**power for name, power in exponents if 0 < power < _FAILED_EXPONENT
+            }
         try:
             year, month, day, hour, minute, second = line[1:].split()
             whole, _, fraction = second.partition(".")

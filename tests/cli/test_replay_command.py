@@ -94,6 +94,11 @@ def test_refusal_comes_before_any_output(tmp_path, flags, said):
     assert (tmp_path / "pass.csv").read_bytes() == EXAMPLE[0].read_bytes()
 
 
+def test_refusal_quotes_names_as_text(tmp_path):
+    (tmp_path / "a.oem").write_text(made.formation_oem(CENTER_NAME="\x1b[9m"))
+    assert r"\x1b[9m is not supported" in flightgeo("replay", EXAMPLE[0], tmp_path / "a.oem").stderr
+
+
 @pytest.fixture(scope="module")
 def flight():
     with Bench(record=True) as bench:
