@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MultipleLocator
+from numpy.typing import NDArray
 
 from flightgeo.geometry.body import Body, east_north
 from flightgeo.ground.coastlines import Shore, shores
@@ -163,8 +164,8 @@ class LocalMap(Map):
             kept |= shore.is_seam | (~near & (np.arange(len(near)) % (8 if is_continent else 1) == 0))
             kept[-1] = True
             if kept.sum() > 3:
-                rings.append(corners[kept])
-                outlines.append(_outline(shore)[kept])
+                rings.append(_bent_round_centre(corners[kept], near[kept]))
+                outlines.append(np.where(near[:, None], _outline(shore), np.nan)[kept])
         # A ring round the view's antipode comes out inside out. Frames undo its turns about the open sea.
         sea = self.project(_OPEN_SEA[np.argmax(_OPEN_SEA @ self._basis[2])])
         turns = sum(_turns_round(sea, ring) for ring in rings)
@@ -223,6 +224,16 @@ class LocalMap(Map):
 
 def _basis_at(centre: Array) -> Array:
     return np.array([*east_north(vec3(centre.tolist())), centre])
+
+
+def _bent_round_centre(ring: Array, near: NDArray[np.bool_]) -> Array:
+    """An edge that passes close to the antipode would cut straight across the view. Lead it round."""
+    angles = np.unwrap(np.arctan2(ring[:, 1], ring[:, 0]))
+    sweeping = np.flatnonzero((np.abs(np.diff(angles)) > 0.2) & ~near[:-1] & ~near[1:])
+    corners = np.arange(len(ring))
+    places = np.sort(np.append(corners, sweeping[:, None] + np.arange(1, 16) / 16))
+    radii, angles = np.interp(places, corners, np.hypot(*ring.T)), np.interp(places, corners, angles)
+    return np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
 
 
 def _turns_round(point: Array, ring: Array) -> int:
