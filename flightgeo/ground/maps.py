@@ -231,7 +231,7 @@ def _bent_round_centre(ring: Array, near: NDArray[np.bool_]) -> Array:
     angles = np.unwrap(np.arctan2(ring[:, 1], ring[:, 0]))
     sweeping = np.flatnonzero((np.abs(np.diff(angles)) > 0.2) & ~near[:-1] & ~near[1:])
     corners = np.arange(len(ring))
-    places = np.sort(np.append(corners, sweeping[:, None] + np.arange(1, 16) / 16))
+    places = np.sort(np.append(corners, sweeping[:, None] + np.arange(1, 16) / 16)).astype(float)
     radii, angles = np.interp(places, corners, np.hypot(*ring.T)), np.interp(places, corners, angles)
     return np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
 
