@@ -98,6 +98,7 @@ class Database:
     @classmethod
     def open_for_reading(cls, path: Path, body: str) -> Self:
         """Needs no writable disk."""
+        _check_header(path)
         database = cls._reader(path, body)
         with database._closed_on_error():
             database._check_identity(path)
@@ -219,7 +220,6 @@ class Database:
 
     @classmethod
     def _reader(cls, path: Path, body: str) -> Self:
-        _check_header(path)
         # A log can be read in place only without file locks; with no log, the file is the whole store.
         database = cls(_uri(path, "mode=ro&vfs=unix-none" if log_of(path).exists() else "immutable=1"), body)
         database._execute("PRAGMA locking_mode = EXCLUSIVE")
@@ -277,8 +277,10 @@ def _uri(path: Path, options: str) -> str:
 def _check_header(path: Path) -> None:
     # SQLite would take an empty file for a new store, and delete its log.
     with path.open("rb") as file:
-        if file.read(len(_SQLITE_MAGIC)) != _SQLITE_MAGIC:
-            raise DamagedStoreError("it is not an SQLite file")
+        header = file.read(20)
+    # With a wrong write version in byte 18, SQLite would call the store read-only for ever.
+    if not header.startswith(_SQLITE_MAGIC) or header[18:19] not in (b"\1", b"\2"):
+        raise DamagedStoreError("it has no SQLite header")
 
 
 def _is_count(value: object) -> bool:

@@ -100,6 +100,7 @@ DAMAGE = {
     "emptied": (lambda data: b"", 0),
     "overwritten": (lambda data: b"rubbish " * 999, 0),
     "header only": (lambda data: data[:16] + b"\xff" * 5_000, 0),
+    "marked unwritable": (lambda data: data[:18] + b"\x42" + data[19:-4_096], 290),
     "cut short": (lambda data: data[: len(data) // 2], 130),
     "one page lost": (lambda data: data[:81_920] + b"\xff" * 4_096 + data[86_016:], 296),
 }
