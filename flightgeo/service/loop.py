@@ -21,6 +21,8 @@ SILENCE_S: Final = 2.0
 STATUS_PERIOD_S: Final = 1.0
 # Also the longest that a stop signal, or a peer with keys, has to wait.
 _HOUSEKEEPING_PERIOD_S: Final = 0.05
+# How long a stop goes on with messages that have already come.
+_LAST_MESSAGES_S: Final = 1.0
 
 
 class Service:
@@ -167,7 +169,9 @@ class Service:
 
     def _finish(self) -> None:
         self._notifier.stopping()
-        self._take_batch()
+        deadline_s = time.monotonic() + _LAST_MESSAGES_S
+        while time.monotonic() < deadline_s and any(link.socket.poll(0) for link in self._inputs):
+            self._take_batch()
         self._pipeline.tick("finish")
         self._pipeline.report(events.STOPPING)
         self._pipeline.save()

@@ -235,6 +235,8 @@ class Controller(_Client):
             # The service judges the name, so that a bad one is refused like any other command.
             self._socket.send_multipart(encode(Command.model_construct(name=name, emitter=emitter)))
             reply = decode_as(self._socket.recv_multipart(), {b"reply": Reply})
+        except UnicodeEncodeError:
+            raise CommandError("the emitter's name is not valid text") from None
         except zmq.Again:
             raise TimeoutError(
                 f"no answer from {self._target} within {self._timeout_s:g} s: "

@@ -13,7 +13,7 @@ from flightgeo.service.playback import Playback, is_recording, recordings_in
 from flightgeo.service.settings import Settings
 from flightgeo.service.systemd import Notifier
 from flightgeo.service.verification import Verification
-from flightgeo_interfaces import InputError
+from flightgeo_interfaces import InputError, to_map
 from support.service import Bench
 from support.traffic import PULSES, SECOND_NS, frames, one_pass, split, unbroken_fixes
 
@@ -110,6 +110,25 @@ def test_file_numbers_go_on_rising_in_a_folder_that_was_emptied(tmp_path):
         recording.file_name(2),
         "notes.mcap",
     ]
+
+
+def test_input_that_gives_no_fix_is_recorded_by_the_next_status(bench):
+    bench.recordings = bench.folder / "recordings"
+    states = [message for message in one_pass() if message["topic"] == "nav"]
+    bench.start()
+    bench.send(states)
+    bench.wait_for("status", lambda status: status["accepted"]["nav"] == len(states))
+    bench.kill()
+    steps = Playback(recordings_in(bench.recordings), None, lambda _: None).steps()
+    assert [to_map(message) for message, _ in steps if message] == states
+
+
+def test_two_services_cannot_record_into_one_folder_but_one_may_use_its_state_folder(tmp_path):
+    with (
+        closing(Pipeline(Settings(), tmp_path / "a", tmp_path / "a", Notifier())),
+        pytest.raises(InputError, match="already using the recording folder"),
+    ):
+        Pipeline(Settings(), tmp_path / "b", tmp_path / "a", Notifier())
 
 
 def test_a_file_cut_anywhere_gives_the_fixes_before_the_cut(tmp_path, short_flight):
