@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import signal
 import sys
@@ -28,6 +29,8 @@ EXIT_REFUSED = 2
 def main() -> int:
     # Threads only fight over matrices this small. numpy reads this when it is first imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal can show every name
     name = sys.argv[1] if len(sys.argv) > 1 else ""
     try:
         return _dispatch(name)

@@ -12,7 +12,7 @@ from flightgeo.estimation.outliers import log_density_of_all
 from flightgeo.estimation.pulse import Pulse
 from flightgeo.estimation.spread import Spread
 from flightgeo.geometry.site import Site
-from flightgeo.geometry.vectors import dot, minus, unit
+from flightgeo.geometry.vectors import distance, dot, minus, unit
 
 Velocity = tuple[float, float]
 
@@ -72,8 +72,12 @@ def fit(
     left_out: list[int],
     site: Site,
     velocity_mps: Velocity,
+    leash_m: float = math.inf,
 ) -> Component:
-    """Gauss-Newton from `site`, with a run of the filter as each step."""
+    """Gauss-Newton from `site`, with a run of the filter as each step.
+
+    A fit that heads further than `leash_m` from the origin is given up, and has no weight.
+    """
     damping, last_step_m = 1.0, (0.0, 0.0)
     for iteration in range(_MAX_ITERATIONS):
         if window_m == OPEN_GROUND:
@@ -96,6 +100,9 @@ def fit(
         share = min(1.0, _MAX_STEP_CELLS * history.cell_sigma_m / max(step_m, 1.0))
         site = estimate.site.moved(share * mean[0], share * mean[1], share * mean[UP])
         velocity_mps = _velocity(history.model, estimate)
+        # The first step, taken from off the line of position, may be wild.
+        if iteration and damping == 1.0 and distance(site.position_m, origin.site.position_m) > leash_m:
+            return Component(origin, window_m, left_out, estimate, velocity_mps, -math.inf)
     return _weighed(history, origin, window_m, left_out, estimate, velocity_mps)
 
 
@@ -194,7 +201,9 @@ def _weighed(
     velocity_mps: Velocity,
 ) -> Component:
     component = Component(origin, window_m, left_out, estimate, velocity_mps, estimate.log_weight)
-    component.log_weight += log_density_of_all(history.pulses, left_out) - _hidden_penalty(history, component)
+    component.log_weight += log_density_of_all(history.pulses, left_out, {}) - _hidden_penalty(
+        history, component
+    )
     return component
 
 

@@ -5,7 +5,7 @@ from typing import Final
 from flightgeo.estimation.bank import Bank
 from flightgeo.estimation.component import Component
 from flightgeo.estimation.history import History
-from flightgeo.estimation.outliers import count_streaks, misfit_limit
+from flightgeo.estimation.outliers import count_streaks, lasting_faults, misfit_limit
 from flightgeo.estimation.pulse import Pulse
 from flightgeo.estimation.search import search
 from flightgeo.limits import MAX_DOUBTED_PULSES, MAX_SATELLITES
@@ -22,10 +22,10 @@ _STRAINED_SHARE: Final = 0.7
 
 def note_strain(bank: Bank, pulse: Pulse, left_out: int) -> None:
     """A cumulative-sum test: pulses stay in doubt until later ones have made up for them."""
-    lasting = 0
+    lasting = lasting_faults(bank.streaks, pulse) if pulse.used(left_out) else 0
     if left_out or bank.streaks:
         bank.streaks = dict(list(bank.streaks.items())[-MAX_SATELLITES:])
-        lasting = count_streaks(bank.streaks, pulse, left_out)
+        count_streaks(bank.streaks, pulse, left_out)
     used = len(pulse.used(left_out))
     bank.refusals = 0 if used else bank.refusals + 1
     strain = 0.0

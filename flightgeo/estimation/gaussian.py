@@ -34,6 +34,7 @@ class Gaussian:
         self.misfit = 0.0  # squared normalised innovations
         self.slope2 = 0.0  # squared horizontal gradients, in sigmas a metre
         self.curvature2 = 0.0  # squared bounds on second derivatives, in sigmas a square metre
+        self.nav_share_per_m2 = 0.0  # the navigation error's share of the noise, over the squared range
 
     def copy(self) -> "Gaussian":
         twin = Gaussian(self.site, self.t_ns, self.mean.copy(), self.covariance.copy())
@@ -44,6 +45,7 @@ class Gaussian:
         twin.misfit = self.misfit
         twin.slope2 = self.slope2
         twin.curvature2 = self.curvature2
+        twin.nav_share_per_m2 = self.nav_share_per_m2
         return twin
 
     def observe(self, row: list[float], value: float, variance: float) -> None:
@@ -93,6 +95,15 @@ class Gaussian:
     def nonlinearity(self) -> float:
         """A bound on the second-order terms across its own width, in sigmas of the measurements."""
         return math.sqrt(self.curvature2) * self.spread().major_m2
+
+    def chance_variance(self, distance_m: float) -> float:
+        """The variance that navigation noise alone gives its log odds against a place that far away.
+
+        The noise bends the formation at random, and so seems to favour one of two places that the
+        true geometry cannot tell apart.
+        """
+        checking = max(self.measurements - 2.0, 0.0) / max(self.measurements, 1.0)
+        return self.nav_share_per_m2 * checking * distance_m * distance_m
 
     def widen_for_bend(self) -> None:
         """Thicken the ellipse by as much as a curved line of position can stray from its major axis."""

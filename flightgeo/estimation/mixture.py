@@ -9,10 +9,10 @@ from flightgeo.estimation.doubt import better_place, note_strain
 from flightgeo.estimation.dynamics import PASS_GAP_NS, predict
 from flightgeo.estimation.gaussian import Gaussian
 from flightgeo.estimation.history import History, cell_sigma_m
-from flightgeo.estimation.outliers import misfit_limit, updated, updated_robustly
+from flightgeo.estimation.outliers import lasting_faults, misfit_limit, updated, updated_robustly
 from flightgeo.estimation.pulse import Pulse
 from flightgeo.estimation.residuals import residuals
-from flightgeo.estimation.review import review
+from flightgeo.estimation.review import judge_last_pulse, review
 from flightgeo.estimation.search import distinct, search, straightened
 from flightgeo.estimation.settling import can_settle, reduced, settle, tiled
 from flightgeo.estimation.thinning import thinned
@@ -23,6 +23,9 @@ from flightgeo.limits import MAX_KEPT_PULSES
 _WAKING: Final = 0.5
 # A settled filter's record of its own misfit spans about this many measurements.
 _MISFIT_MEMORY: Final = 200.0
+# Checking measurements after which earlier verdicts stand: unless doubts pile up, and even then.
+_ESTABLISHING_MEASUREMENTS: Final = 4
+_BEYOND_DOUBT: Final = 20
 
 
 def advance(old: Bank, pulse: Pulse) -> tuple[Bank, bool]:
@@ -81,18 +84,28 @@ def _receivers_coincide(pulse: Pulse) -> bool:
 
 
 def _grow(bank: Bank, history: History) -> int:
-    before = bank.components
+    before, pulse = bank.components, history.pulses[-1]
     after = [extend(history, component, 0) for component in before]
-    surprise = min(
-        [
-            new.estimate.misfit - old.estimate.misfit + 2.0 * (before[0].log_weight - old.log_weight)
-            for old, new in zip(before, after, strict=True)
-        ]
-    )
+    surprise = math.inf
+    for old, new in zip(before, after, strict=True):
+        handicap = 2.0 * (before[0].log_weight - old.log_weight)
+        surprise = min(surprise, new.estimate.misfit - old.estimate.misfit + handicap)
     after = heaviest_first(after)
-    if surprise > misfit_limit(float(history.pulses[-1].measurements(0))) or _is_troubled(history, after[0]):
-        after = review(history, before, after)
-    return _adopt(bank, history, after)
+    surprised = surprise > misfit_limit(float(pulse.measurements(0)))
+    if not (surprised or _is_troubled(history, after[0]) or lasting_faults(bank.streaks, pulse)):
+        return _adopt(bank, history, after)
+    if _is_established(bank):
+        wary = judge_last_pulse(history, before)
+        if not _is_troubled(history, wary[0]):
+            return _adopt(bank, history, wary)
+    return _adopt(bank, history, review(history, before, after))
+
+
+def _is_established(bank: Bank) -> bool:
+    """Whether the kept pulses agree so well that a disagreement must be the newcomer's fault."""
+    return bank.is_checked(_ESTABLISHING_MEASUREMENTS) and (
+        not bank.doubted or bank.is_checked(_BEYOND_DOUBT)
+    )
 
 
 def _is_troubled(history: History, leader: Component) -> bool:
@@ -133,7 +146,7 @@ def _filter(bank: Bank, pulse: Pulse, new_pass: bool) -> int:
     best_mask = 0
     for gaussian in bank.filters:
         prior = _predicted(bank, gaussian, pulse)
-        result, mask = updated_robustly(prior, model, pulse)
+        result, mask = updated_robustly(prior, model, pulse, lasting_faults(bank.streaks, pulse))
         believed = updated(prior, model, pulse, 0) if mask else result
         curvature = math.sqrt(believed.curvature2)
         if curvature * prior.spread().major_m2 > _WAKING:

@@ -6,6 +6,7 @@ from typing import Final
 from flightgeo.estimation.bank import Bank
 from flightgeo.estimation.gaussian import Gaussian, log_sum
 from flightgeo.estimation.model import UP, VELOCITY, Model
+from flightgeo.estimation.odds import luck
 from flightgeo.estimation.spread import Spread
 from flightgeo.geometry.site import Site, site_with_up
 from flightgeo.geometry.vectors import (
@@ -30,6 +31,7 @@ _TAIL_OVERLAP: Final = 10.0
 _MAX_THICKENING: Final = 2.25
 _MAX_LENGTHENING: Final = 1.5
 _MAX_SIZE_RATIO: Final = 100.0
+_SAME_PLACE: Final = 0.05
 _ELSEWHERE_CELLS: Final = 4.0
 
 
@@ -45,6 +47,7 @@ class Mode:
         self.velocity_mps = velocity_mps
         self.velocity_m2ps2 = velocity_m2ps2
         self.spread = horizontal_spread(covariance_m2, site.first, site.second)
+        self.elsewhere = False
         self.piece_minor_m2 = self.spread.minor_m2  # the mean over the pieces merged into it
         self.piece_major_m2 = self.spread.major_m2  # the greatest
 
@@ -73,6 +76,7 @@ def modes(bank: Bank, merge: bool) -> list[Mode]:
         while len(found) < count:  # a mode that has grown may now reach pieces that it missed
             count = len(found)
             found = _gather(found, (0.5 * bank.cell_sigma_m) ** 2)
+        found = _without_luck(found, bank.leader())
     while len(found) >= MAX_MODES:  # one place stays free for `with_elsewhere`
         lightest = found.pop()
         nearest = min(
@@ -91,9 +95,9 @@ def with_elsewhere(bank: Bank, found: list[Mode], probability: float) -> list[Mo
     for mode in found:
         mode.probability *= 1.0 - probability
     covariance_m2 = blend(ground_m2, 1.0, first.covariance_m2, 1.0)
-    return _ranked(
-        [*found, Mode(probability, first.site, covariance_m2, first.velocity_mps, first.velocity_m2ps2)]
-    )
+    rest = Mode(probability, first.site, covariance_m2, first.velocity_mps, first.velocity_m2ps2)
+    rest.elsewhere = True
+    return _ranked([*found, rest])
 
 
 def _honest(gaussian: Gaussian) -> Gaussian:
@@ -128,6 +132,25 @@ def _horizontal_block(gaussian: Gaussian, site: Site, x: int) -> Sym3:
     return blend(
         outer(site.first, site.horizontal(xx, xy)), 1.0, outer(site.second, site.horizontal(xy, yy)), 1.0
     )
+
+
+def _without_luck(found: list[Mode], leader: Gaussian) -> list[Mode]:
+    """Even out the odds that navigation noise may have made. Modes at one place share one correction."""
+    factors = [1.0]
+    for k in range(1, len(found)):
+        mode, variances = found[k], []
+        for other in found[:k]:
+            variances.append(leader.chance_variance(distance(mode.site.position_m, other.site.position_m)))
+        least = min(variances)
+        if least < _SAME_PLACE * variances[0]:
+            factors.append(factors[variances.index(least)])
+        else:
+            log_odds = math.log(found[0].probability / max(mode.probability, 1e-300))
+            factors.append(math.exp(luck(log_odds, variances[0])))
+    total = sum([mode.probability * factors[k] for k, mode in enumerate(found)])
+    for k, mode in enumerate(found):
+        mode.probability *= factors[k] / total
+    return _ranked(found)
 
 
 def _gather(pieces: list[Mode], longest_m2: float) -> list[Mode]:

@@ -30,6 +30,8 @@ def misfit_limit(measurements: float) -> float:
 
 def log_density(pulse: Pulse, left_out: int, lasting: int) -> float:
     """The log likelihood of the detections left out. `lasting` marks those with a known fault."""
+    if not pulse.used(left_out):
+        lasting = 0
     total = 0.0
     lost_rates = pulse.measurements(0) - pulse.measurements(left_out)
     for i in range(len(pulse.receptions)):
@@ -53,52 +55,57 @@ def _log_band(variance: float, least_band: float, known: bool) -> float:
     )
 
 
-def log_density_of_all(pulses: list[Pulse], left_out: list[int]) -> float:
+def log_density_of_all(pulses: list[Pulse], left_out: list[int], streaks: dict[str, int]) -> float:
+    """The same over a history, whose streaks are counted into `streaks`."""
     if not any(left_out):
         return 0.0
     total = 0.0
-    streaks: dict[str, int] = {}
     for pulse, mask in zip(pulses, left_out, strict=True):
-        lasting = count_streaks(streaks, pulse, mask)
         if mask:
-            total += log_density(pulse, mask, lasting)
+            total += log_density(pulse, mask, lasting_faults(streaks, pulse))
+        count_streaks(streaks, pulse, mask)
     return total
 
 
-def count_streaks(streaks: dict[str, int], pulse: Pulse, left_out: int) -> int:
-    """Update how often in a row each satellite was the odd one out. Returns the mask of lasting faults."""
+def lasting_faults(streaks: dict[str, int], pulse: Pulse) -> int:
+    """The mask of the pulse's satellites that have been bad several times running."""
     lasting = 0
+    if streaks and len(pulse.receptions) > 2:
+        for i, reception in enumerate(pulse.receptions):
+            lasting |= int(streaks.get(reception.sat, 0) >= LASTING_AFTER) << i
+    return lasting
+
+
+def count_streaks(streaks: dict[str, int], pulse: Pulse, left_out: int) -> None:
+    """Update how often in a row each satellite was the odd one out."""
     if pulse.used(left_out):  # a refused pulse blames nobody
         for i, reception in enumerate(pulse.receptions):
             before = streaks.pop(reception.sat, 0)
             if left_out >> i & 1:
                 streaks[reception.sat] = min(before + 1, LASTING_AFTER)
-                lasting |= int(before >= LASTING_AFTER) << i
-    return lasting
 
 
-def updated(prior: Gaussian, model: Model, pulse: Pulse, left_out: int) -> Gaussian:
+def updated(prior: Gaussian, model: Model, pulse: Pulse, left_out: int, lasting: int = 0) -> Gaussian:
     result = prior.copy()
     update(result, model, pulse, left_out)
     if left_out:
-        result.log_weight += log_density(pulse, left_out, 0)
+        result.log_weight += log_density(pulse, left_out, lasting)
     return result
 
 
-def updated_robustly(prior: Gaussian, model: Model, pulse: Pulse) -> tuple[Gaussian, int]:
+def updated_robustly(prior: Gaussian, model: Model, pulse: Pulse, lasting: int = 0) -> tuple[Gaussian, int]:
     """The likeliest update of a predicted Gaussian, found by leaving out one detection at a time."""
     best, best_mask = updated(prior, model, pulse, 0), 0
-    latest, mask = best, 0
+    if lasting and pulse.used(lasting):
+        wary = updated(prior, model, pulse, lasting, lasting)
+        if wary.log_weight > best.log_weight:
+            best, best_mask = wary, lasting
+    latest, mask = best, best_mask
     while latest.misfit - prior.misfit > misfit_limit(latest.measurements - prior.measurements):
-        ranked = sorted(
-            [
-                (-found.size2(), i)
-                for i, found in enumerate(residuals(latest, model, pulse, mask))
-                if found.used
-            ]
-        )
+        found = residuals(latest, model, pulse, mask)
+        ranked = sorted([(-residual.size2(), i) for i, residual in enumerate(found) if residual.used])
         masks = [pulse.toggled(mask, i) for _, i in ranked[:_SUSPECTS]]
-        trials = [updated(prior, model, pulse, candidate) for candidate in masks]
+        trials = [updated(prior, model, pulse, candidate, lasting) for candidate in masks]
         weights = [trial.log_weight for trial in trials]
         chosen = weights.index(max(weights))
         latest, mask = trials[chosen], masks[chosen]

@@ -77,17 +77,18 @@ def _pack_gaussian(gaussian: Gaussian) -> list[Any]:
         gaussian.sats,
         gaussian.heard_ns,
         (gaussian.log_weight, gaussian.measurements, gaussian.misfit, gaussian.slope2, gaussian.curvature2),
+        gaussian.nav_share_per_m2,
     ]
 
 
 def _unpack_gaussian(packed: list[Any], model: Model) -> Gaussian:
-    foot_m, up, first, altitude_m, t_ns, mean, covariance, sats, heard_ns, sums = packed
+    foot_m, up, first, altitude_m, t_ns, mean, covariance, sats, heard_ns, sums, nav_share = packed
     if len(mean) != model.block_start(len(sats)) or len(covariance) != len(mean) ** 2:
         raise ValueError("a state has the wrong size")
     gaussian = Gaussian(
         Site(model.body, vec3(foot_m), vec3(up), vec3(first), altitude_m), t_ns, mean, covariance
     )
-    gaussian.sats, gaussian.heard_ns = sats, heard_ns
+    gaussian.sats, gaussian.heard_ns, gaussian.nav_share_per_m2 = sats, heard_ns, nav_share
     gaussian.log_weight, gaussian.measurements, gaussian.misfit, gaussian.slope2, gaussian.curvature2 = sums
     return gaussian
 

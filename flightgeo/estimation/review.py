@@ -5,7 +5,7 @@ from typing import Final
 from flightgeo.estimation.component import Component, extend, heaviest_first, refit
 from flightgeo.estimation.dynamics import predict
 from flightgeo.estimation.history import History
-from flightgeo.estimation.outliers import LASTING_AFTER, updated_robustly
+from flightgeo.estimation.outliers import LASTING_AFTER, lasting_faults, log_density_of_all, updated_robustly
 from flightgeo.estimation.residuals import residuals
 from flightgeo.estimation.search import pruned, search
 
@@ -16,19 +16,26 @@ _STARTS: Final = 3
 _SUSPECTS: Final = 6
 _ROUNDS: Final = 12
 _FULL_SEARCHES: Final = 5
+_ONSETS: Final = 7
 _FEW_DETECTIONS: Final = 9
 _RIVAL_LOG_WEIGHT: Final = 9.0
+
+
+def judge_last_pulse(history: History, before: list[Component]) -> list[Component]:
+    """Let each component leave out what it likes of the last pulse, and question nothing else."""
+    return heaviest_first([_extend_warily(history, component) for component in before])
 
 
 def review(history: History, before: list[Component], trusting: list[Component]) -> list[Component]:
     """`before` has not seen the last pulse; `trusting` has believed all of it."""
     tried: dict[Masks, Component] = {}
-    starts = _apart(trusting) + [_extend_warily(history, component) for component in _apart(before)]
+    starts = _apart(trusting) + judge_last_pulse(history, _apart(before))
     clean = [0] * len(history.pulses)
     if not starts or any(starts[0].left_out):
         starts += _apart(search(history, clean, max(1, history.measurements(clean) // 3)))
-    for start in starts:
-        _climb(history, start, tried)
+    climbed: set[Masks] = set()
+    for start in heaviest_first(starts):
+        _climb(history, start, tried, climbed)
     for start in _apart(starts)[:1]:
         for masks in _without_one_satellite(history):
             _note(tried, refit(history, start, masks))
@@ -64,24 +71,35 @@ def _apart(components: list[Component]) -> list[Component]:
 
 
 def _extend_warily(history: History, component: Component) -> Component:
-    prior = component.estimate.copy()
-    predict(prior, history.model, history.pulses[-1])
-    return extend(history, component, updated_robustly(prior, history.model, history.pulses[-1])[1])
+    pulse, prior = history.pulses[-1], component.estimate.copy()
+    streaks: dict[str, int] = {}
+    log_density_of_all(history.pulses[:-1], component.left_out, streaks)
+    predict(prior, history.model, pulse)
+    left_out = updated_robustly(prior, history.model, pulse, lasting_faults(streaks, pulse))[1]
+    return extend(history, component, left_out)
 
 
-def _climb(history: History, component: Component, tried: dict[Masks, Component]) -> None:
+def _climb(
+    history: History, component: Component, tried: dict[Masks, Component], climbed: set[Masks]
+) -> None:
     """Change the verdict on one detection at a time, for as long as that helps."""
-    _note(tried, component)
     for _ in range(_ROUNDS):
-        best = component
-        for masks in _neighbours(history, component):
-            trial = refit(history, component, masks)
+        known = tried.get(tuple(component.left_out))
+        if known is not None and known.distance2(component) < 1.0 and tuple(component.left_out) in climbed:
+            return  # another climb has been here
+        climbed.add(tuple(component.left_out))
+        _note(tried, component)
+        trials = heaviest_first(
+            [refit(history, component, masks) for masks in _neighbours(history, component)]
+        )
+        better = bool(trials) and trials[0].log_weight > component.log_weight
+        if better:
+            component = trials.pop(0)
+        for trial in trials:
             _note(tried, trial)
-            if trial.log_weight > best.log_weight:
-                best = trial
-        if best is component:
+        if not better:
             return
-        component = best
+    _note(tried, component)
 
 
 def _note(tried: dict[Masks, Component], component: Component) -> None:
@@ -142,4 +160,7 @@ def _without_one_satellite(history: History) -> list[list[int]]:
                 if reception.sat == blamed.sat:
                     masks[k] = pulse.toggled(0, i)
         choices.append(masks)
+        # The fault may also have begun a few pulses ago.
+        for length in range(LASTING_AFTER + 1, min(len(masks), _ONSETS)):
+            choices.append([0] * (len(masks) - length) + masks[-length:])
     return choices

@@ -13,15 +13,16 @@ from flightgeo.estimation.gaussian import Gaussian, log_sum
 from flightgeo.estimation.history import FOOTPRINT_RINGS, WINDOW_PER_SPACING, History
 from flightgeo.estimation.measurement import misses
 from flightgeo.estimation.model import VELOCITY
+from flightgeo.estimation.odds import is_negligible
 from flightgeo.geometry.site import Site, site_with_up
 from flightgeo.geometry.vectors import plus_scaled, scaled
 from flightgeo.limits import MAX_COMPONENTS
 
-# A hypothesis ten million times less likely than the best is dropped.
-PRUNED_LOG_WEIGHT: Final = 16.0
 # Past this change in chi-square, one Gaussian misstates the odds of its own tails.
 DISTORTED: Final = 0.6
 _CELL_REACH_SIGMAS: Final = 2.0
+# A fit that strays this far from its cell is left to the nearer cells.
+_LEASH_SIGMAS: Final = 3.0
 # A solution this much narrower than its window no longer feels it.
 _NARROW: Final = 0.25
 _WORTH_SPLITTING: Final = 0.1
@@ -50,9 +51,8 @@ def search(history: History, left_out: list[int], tolerated_misses: int = 0) -> 
     sigma_m = history.cell_sigma_m
     for site, area_m2 in footprint_cells(history):
         if _is_in_reach(history, site, left_out, tolerated_misses):
-            found.append(
-                fit(history, history.patch(site, sigma_m, area_m2), sigma_m, left_out, site, (0.0, 0.0))
-            )
+            patch = history.patch(site, sigma_m, area_m2)
+            found.append(fit(history, patch, sigma_m, left_out, site, (0.0, 0.0), _LEASH_SIGMAS * sigma_m))
     return distinct(history, found)
 
 
@@ -121,7 +121,9 @@ def _is_covered(whole: list[Component], component: Component) -> bool:
 def pruned(components: list[Component]) -> list[Component]:
     ranked = heaviest_first([component for component in components if math.isfinite(component.log_weight)])
     return [
-        each for each in ranked[:MAX_COMPONENTS] if each.log_weight > ranked[0].log_weight - PRUNED_LOG_WEIGHT
+        each
+        for each in ranked[:MAX_COMPONENTS]
+        if not is_negligible(ranked[0].estimate, each.estimate, ranked[0].log_weight - each.log_weight)
     ]
 
 

@@ -7,7 +7,8 @@ from flightgeo.estimation.bank import Bank, by_weight
 from flightgeo.estimation.component import LINEAR, Component, distortion
 from flightgeo.estimation.gaussian import Gaussian, log_sum, merged
 from flightgeo.estimation.history import History
-from flightgeo.estimation.search import DISTORTED, PRUNED_LOG_WEIGHT, sliced
+from flightgeo.estimation.odds import is_negligible
+from flightgeo.estimation.search import DISTORTED, sliced
 from flightgeo.limits import MAX_COMPONENTS, MAX_KEPT_PULSES
 
 # Enough data for a bad early detection to have shown itself.
@@ -52,8 +53,8 @@ def reduced(filters: list[Gaussian], moves: bool) -> list[Gaussian]:
         return filters
     kept: list[Gaussian] = []
     for gaussian in filters:
-        if gaussian.log_weight < -PRUNED_LOG_WEIGHT:
-            break
+        if is_negligible(filters[0], gaussian, -gaussian.log_weight):
+            continue
         for i, other in enumerate(kept):
             if _say_the_same(other, gaussian):
                 kept[i] = merged(other, gaussian, moves)

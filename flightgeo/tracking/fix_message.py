@@ -14,17 +14,17 @@ _CHI2_95: Final = -2.0 * math.log(0.05)
 _DEGREES: Final = 180.0 / math.pi
 # The chance that the emitter is somewhere else: while nothing has checked the detections
 # behind a fix, and once the bank has refused two pulses running.
-_UNCHECKED_DOUBT: Final = 0.05
+_UNCHECKED_DOUBT: Final = 0.02
 _REFUSED_DOUBT: Final = 0.25
+_CHECKING_MEASUREMENTS: Final = 2
 
 
 def fix_message(emitter: str, bank: Bank, mixture: bool, tentative: bool) -> dict[str, Any]:
     found = modes(bank, mixture)
-    if mixture and found[0].probability >= RESOLVED:
-        if bank.refusals > 1:
-            found = with_elsewhere(bank, found, _REFUSED_DOUBT)
-        elif tentative or not bank.is_checked(1):
-            found = with_elsewhere(bank, found, _UNCHECKED_DOUBT)
+    if mixture and bank.refusals > 1:
+        found = with_elsewhere(bank, found, _REFUSED_DOUBT)
+    elif mixture and (tentative or not bank.is_checked(_CHECKING_MEASUREMENTS)):
+        found = with_elsewhere(bank, found, _UNCHECKED_DOUBT)
     return {
         "emitter": emitter,
         "t_ns": bank.newest_ns,
@@ -57,6 +57,8 @@ def _mode(mode: Mode, moves: bool) -> dict[str, Any]:
             "azimuth_deg": (math.atan2(spread.major_x, spread.major_y) * _DEGREES + 180.0) % 180.0,
         },
     }
+    if mode.elsewhere:
+        described["elsewhere"] = True
     if moves:
         described["vel_mps"] = list(mode.velocity_mps)
         described["vel_cov_m2ps2"] = as_rows(mode.velocity_m2ps2)

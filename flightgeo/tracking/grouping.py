@@ -40,7 +40,8 @@ class Group:
         self.t_ns = detections[0].t_ns
         self.reach_ns = reach_ns
         self.deadline_ns = deadline_ns
-        self.closed = False  # it now waits only for navigation
+        self.closed = False  # it no longer waits for stragglers
+        self.released = False
 
     def index_of(self, sat: str) -> int:
         for i, detection in enumerate(self.detections):
@@ -106,48 +107,52 @@ class Grouper:
             group.detections[index] = detection
         return index < 0
 
-    def release_if_complete(self, group: Group, now_ns: int) -> bool:
-        """Let it go if every expected satellite, two at least, has reported it and has a state."""
+    def release_if_complete(self, group: Group, now_ns: int) -> list[Group]:
+        """Close it if every expected satellite, two at least, has reported it. Returns what that releases."""
+        released: list[Group] = []
         reported = 0
         for satellite in self.formation.satellites.values():
             if satellite.nearest(group.t_ns) is not None:
                 if group.index_of(satellite.name) < 0:
-                    return False
+                    return released
                 reported += 1
-        return reported > 1 and not group.closed and self._close(group, now_ns)
+        if reported > 1 and not group.closed:
+            self._close(group, now_ns, released)
+        return released
 
     def due(self, now_ns: int) -> list[Group]:
         """Release the pulses whose wait has run out."""
-        if now_ns < self._next_deadline_ns:
-            return []
         released: list[Group] = []
+        if now_ns < self._next_deadline_ns:
+            return released
+        for group in _in_time_order([group for group in self._all() if now_ns >= group.deadline_ns]):
+            if group.released:
+                continue
+            if group.closed:
+                self._release(group, released)
+            elif 0 < group.t_ns + _STRAGGLER_WAIT_NS - now_ns < AGREEMENT_NS:
+                group.deadline_ns = group.t_ns + _STRAGGLER_WAIT_NS  # not wild: the stream has caught up
+            else:
+                self._close(group, now_ns, released)
         self._next_deadline_ns = _NEVER_NS
         for group in self._all():
-            if now_ns >= group.deadline_ns:
-                if group.closed:
-                    self._remove(group)
-                elif 0 < group.t_ns + _STRAGGLER_WAIT_NS - now_ns < AGREEMENT_NS:
-                    group.deadline_ns = group.t_ns + _STRAGGLER_WAIT_NS  # not wild: the stream has caught up
-                else:
-                    self._close(group, now_ns)
-            if group.deadline_ns < 0:
-                released.append(group)
-            else:
-                self._next_deadline_ns = min(self._next_deadline_ns, group.deadline_ns)
+            self._next_deadline_ns = min(self._next_deadline_ns, group.deadline_ns)
         return _in_time_order(released)
 
     def navigated(self) -> list[Group]:
         """Release the closed pulses that no longer lack a state."""
-        released = [group for group in self._closed if not self._awaits_navigation(group)]
-        for group in released:
-            self._remove(group)
+        released: list[Group] = []
+        for group in self._closed.copy():
+            if not group.released and not self._must_wait(group):
+                self._release(group, released)
         return _in_time_order(released)
 
     def close_all(self, now_ns: int) -> list[Group]:
         """End the wait for stragglers, but not the wait for navigation."""
-        return _in_time_order(
-            [group for group in self._all() if not group.closed and self._close(group, now_ns)]
-        )
+        released: list[Group] = []
+        for group in _in_time_order([group for group in self._all() if not group.closed]):
+            self._close(group, now_ns, released)
+        return _in_time_order(released)
 
     def release_all(self) -> list[Group]:
         released = self._all()
@@ -174,29 +179,43 @@ class Grouper:
     def _all(self) -> list[Group]:
         return [group for groups in self.groups.values() for group in groups]
 
-    def _close(self, group: Group, now_ns: int) -> bool:
-        """Returns whether that released it."""
-        if not self._awaits_navigation(group):
-            self._remove(group)
-            return True
+    def _close(self, group: Group, now_ns: int, released: list[Group]) -> None:
+        if not self._must_wait(group):
+            self._release(group, released)
+            return
         group.closed = True
         group.deadline_ns = min(max(now_ns, group.t_ns), now_ns + AGREEMENT_NS) + _NAVIGATION_WAIT_NS
         self._closed.append(group)
         self._next_deadline_ns = min(self._next_deadline_ns, group.deadline_ns)
-        return False
 
-    def _remove(self, group: Group) -> None:
+    def _release(self, group: Group, released: list[Group]) -> None:
+        """Release it, and then the emitter's later pulses that waited only for it."""
         groups = self.groups[group.emitter]
-        if len(groups) == 1:
-            del self.groups[group.emitter]
-        else:
+        while True:
             groups.remove(group)
-        if group.closed:
-            self._closed.remove(group)
-        self.waiting_detections -= len(group.detections)
-        group.deadline_ns = -1
+            if group.closed:
+                self._closed.remove(group)
+            self.waiting_detections -= len(group.detections)
+            group.released = True
+            released.append(group)
+            if not groups:
+                del self.groups[group.emitter]
+                return
+            if group.emitter == UNNAMED:
+                return
+            group = groups[0]
+            for other in groups:
+                if other.t_ns < group.t_ns:
+                    group = other
+            if not group.closed or self._must_wait(group):
+                return
 
-    def _awaits_navigation(self, group: Group) -> bool:
+    def _must_wait(self, group: Group) -> bool:
+        """For a state, or for an earlier pulse of the same emitter, so that its fixes come in order."""
+        if group.emitter != UNNAMED:
+            for other in self.groups[group.emitter]:
+                if 0 < group.t_ns - other.t_ns < _NAVIGATION_WAIT_NS:
+                    return True
         for detection in group.detections:
             satellite = self.formation.satellites.get(detection.sat)
             if satellite is not None and satellite.awaits_state(detection.t_ns):

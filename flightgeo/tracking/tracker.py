@@ -180,8 +180,8 @@ class Tracker:
             self._open_pulse(emitter, detection)
         elif not self._grouper.join(group, detection):
             self._reports.drop("toa_repeated", 1)
-        elif self._grouper.release_if_complete(group, self._clock.now_ns):
-            self._process(group)
+        else:
+            self._process_all(self._grouper.release_if_complete(group, self._clock.now_ns))
 
     def _room_for(self, emitter: str) -> int:
         """The last quarter is kept for known emitters, so that a flood of new names cannot starve them."""

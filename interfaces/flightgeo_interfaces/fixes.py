@@ -16,7 +16,11 @@ class Ellipse(Strict):
 
 
 class Mode(Strict):
-    """One candidate place. Vectors are body-fixed; only an emitter that may move has a velocity."""
+    """One candidate place. Vectors are body-fixed; only an emitter that may move has a velocity.
+
+    A mode marked `elsewhere` is no candidate of its own. It is as wide as the footprint, and holds
+    the chance that the detections behind the other modes were bad.
+    """
 
     probability: float
     lat_deg: float
@@ -25,6 +29,7 @@ class Mode(Strict):
     pos_m: Vector
     cov_m2: Matrix
     ellipse: Ellipse
+    elsewhere: bool = False
     vel_mps: Vector | None = None
     vel_cov_m2ps2: Matrix | None = None
 

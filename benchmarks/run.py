@@ -1,0 +1,40 @@
+"""Measures flightgeo beside its peers and beside a bare relay. Exits with 1 if a target is missed."""
+
+import argparse
+import os
+import platform
+import sys
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the peers too: threads only slow matrices this small
+
+import banks
+import live
+
+from flightgeo.estimation.build import KERNEL
+
+PARTS = {
+    "peers": banks.against_peers,
+    "worst": banks.worst_pulses,
+    "unnamed": banks.unnamed_pulses,
+    "relay": live.against_the_relay,
+    "scale": live.at_scale,
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append", help="run this part, and not all")
+    chosen = parser.parse_args().only or PARTS
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {KERNEL} kernel"
+    )
+    missed = 0
+    for name in chosen:
+        for row in PARTS[name]():
+            print(row, flush=True)
+            missed += not row.holds
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
