@@ -49,6 +49,10 @@ def _excess(pulse: Pulse, strain: float) -> float:
     return strain - 1.25 * pulse.measurements(0) - _ALLOWANCE
 
 
+def is_in_doubt(bank: Bank) -> bool:
+    return sum(bank.strains) >= _LEFT_OUT_STRAIN
+
+
 def better_place(bank: Bank) -> tuple[History, list[Component]] | None:
     """A fresh solution of the latest doubted pulses, if they agree with each other and not with the bank."""
     for start in range(len(bank.doubted) - _LEAST_PULSES + 1):
@@ -58,7 +62,7 @@ def better_place(bank: Bank) -> tuple[History, list[Component]] | None:
             continue
         history, clean = History(bank.model, [], pulses), [0] * len(pulses)
         redundancy = history.redundancy(clean)
-        if redundancy < _LEAST_REDUNDANCY or sum(strains) < _DECISIVE + 0.5 * redundancy:
+        if redundancy < _LEAST_REDUNDANCY or sum(strains) < _DECISIVE + redundancy:
             continue
         found = search(history, clean)
         if found and found[0].estimate.misfit < min(

@@ -5,14 +5,14 @@ from typing import Final
 
 from flightgeo.estimation.bank import Bank, SingularGeometry
 from flightgeo.estimation.component import Component, extend, heaviest_first
-from flightgeo.estimation.doubt import better_place, note_strain
+from flightgeo.estimation.doubt import better_place, is_in_doubt, note_strain
 from flightgeo.estimation.dynamics import PASS_GAP_NS, predict
 from flightgeo.estimation.gaussian import Gaussian
 from flightgeo.estimation.history import History, cell_sigma_m
 from flightgeo.estimation.outliers import lasting_faults, misfit_limit, updated, updated_robustly
 from flightgeo.estimation.pulse import Pulse
 from flightgeo.estimation.residuals import residuals
-from flightgeo.estimation.review import judge_last_pulse, review
+from flightgeo.estimation.review import is_troubled, judge_last_pulse, review
 from flightgeo.estimation.search import distinct, search, straightened
 from flightgeo.estimation.settling import can_settle, reduced, settle, tiled
 from flightgeo.estimation.thinning import thinned
@@ -26,6 +26,7 @@ _MISFIT_MEMORY: Final = 200.0
 # Checking measurements after which earlier verdicts stand: unless doubts pile up, and even then.
 _ESTABLISHING_MEASUREMENTS: Final = 4
 _BEYOND_DOUBT: Final = 20
+_PATIENCE: Final = 1.7
 
 
 def advance(old: Bank, pulse: Pulse) -> tuple[Bank, bool]:
@@ -61,7 +62,7 @@ def _start(bank: Bank, priors: list[Gaussian], pulse: Pulse) -> int:
         raise SingularGeometry("the receivers coincide, within their navigation error")
     history = History(bank.model, priors, [pulse])
     components = heaviest_first(search(history, [0]))
-    if not components or _is_troubled(history, components[0]):
+    if not components or is_troubled(history, components[0]):
         components = review(history, [], components)
     if not components:
         raise SingularGeometry("no place in view fits the arrival times")
@@ -91,26 +92,22 @@ def _grow(bank: Bank, history: History) -> int:
         handicap = 2.0 * (before[0].log_weight - old.log_weight)
         surprise = min(surprise, new.estimate.misfit - old.estimate.misfit + handicap)
     after = heaviest_first(after)
+    established = _is_established(bank)
+    # A long history is tested at every pulse, so chance alone would trouble it now and then.
+    patience = _PATIENCE if established else 1.0
     surprised = surprise > misfit_limit(float(pulse.measurements(0)))
-    if not (surprised or _is_troubled(history, after[0]) or lasting_faults(bank.streaks, pulse)):
+    if not (surprised or is_troubled(history, after[0], patience) or lasting_faults(bank.streaks, pulse)):
         return _adopt(bank, history, after)
-    if _is_established(bank):
+    if established:
         wary = judge_last_pulse(history, before)
-        if not _is_troubled(history, wary[0]):
+        if not is_troubled(history, wary[0], patience):
             return _adopt(bank, history, wary)
     return _adopt(bank, history, review(history, before, after))
 
 
 def _is_established(bank: Bank) -> bool:
     """Whether the kept pulses agree so well that a disagreement must be the newcomer's fault."""
-    return bank.is_checked(_ESTABLISHING_MEASUREMENTS) and (
-        not bank.doubted or bank.is_checked(_BEYOND_DOUBT)
-    )
-
-
-def _is_troubled(history: History, leader: Component) -> bool:
-    # The two extra measurements allow for the pull of its window.
-    return leader.estimate.misfit > misfit_limit(history.redundancy(leader.left_out) + 2.0)
+    return bank.is_checked(_BEYOND_DOUBT if is_in_doubt(bank) else _ESTABLISHING_MEASUREMENTS)
 
 
 def _adopt(bank: Bank, history: History, components: list[Component]) -> int:

@@ -5,7 +5,13 @@ from typing import Final
 from flightgeo.estimation.component import Component, extend, heaviest_first, refit
 from flightgeo.estimation.dynamics import predict
 from flightgeo.estimation.history import History
-from flightgeo.estimation.outliers import LASTING_AFTER, lasting_faults, log_density_of_all, updated_robustly
+from flightgeo.estimation.outliers import (
+    LASTING_AFTER,
+    lasting_faults,
+    log_density_of_all,
+    misfit_limit,
+    updated_robustly,
+)
 from flightgeo.estimation.residuals import residuals
 from flightgeo.estimation.search import pruned, search
 
@@ -17,8 +23,17 @@ _SUSPECTS: Final = 6
 _ROUNDS: Final = 12
 _FULL_SEARCHES: Final = 5
 _ONSETS: Final = 7
-_FEW_DETECTIONS: Final = 9
-_RIVAL_LOG_WEIGHT: Final = 9.0
+_FEW_DETECTIONS: Final = 7
+# Verdicts this much less likely than the best are kept, and the closer ones are sought everywhere.
+_RIVAL_LOG_ODDS: Final = 9.0
+_CLOSE_LOG_ODDS: Final = 4.0
+
+
+def is_troubled(history: History, leader: Component, patience: float = 1.0) -> bool:
+    """Whether even the best component fits the kept pulses badly."""
+    # The two extra measurements allow for the pull of its window.
+    expected = history.redundancy(leader.left_out) + 2.0
+    return leader.estimate.misfit - expected > patience * (misfit_limit(expected) - expected)
 
 
 def judge_last_pulse(history: History, before: list[Component]) -> list[Component]:
@@ -30,19 +45,22 @@ def review(history: History, before: list[Component], trusting: list[Component])
     """`before` has not seen the last pulse; `trusting` has believed all of it."""
     tried: dict[Masks, Component] = {}
     starts = _apart(trusting) + judge_last_pulse(history, _apart(before))
-    clean = [0] * len(history.pulses)
-    if not starts or any(starts[0].left_out):
-        starts += _apart(search(history, clean, max(1, history.measurements(clean) // 3)))
     climbed: set[Masks] = set()
     for start in heaviest_first(starts):
         _climb(history, start, tried, climbed)
     for start in _apart(starts)[:1]:
         for masks in _without_one_satellite(history):
             _note(tried, refit(history, start, masks))
-
     ranked = heaviest_first(list(tried.values()))
-    rivals = [each.left_out for each in ranked if each.log_weight > ranked[0].log_weight - _RIVAL_LOG_WEIGHT]
-    chosen = rivals[:_FULL_SEARCHES]
+    if not ranked or is_troubled(history, ranked[0]) or sum([mask != 0 for mask in ranked[0].left_out]) > 1:
+        # Perhaps an early verdict was wrong, and has led every start astray.
+        clean = [0] * len(history.pulses)
+        for start in _apart(search(history, clean, max(1, history.measurements(clean) // 3))):
+            _climb(history, start, tried, climbed)
+        ranked = heaviest_first(list(tried.values()))
+
+    rivals = _masks_within(ranked, _RIVAL_LOG_ODDS)
+    chosen = _masks_within(ranked, _CLOSE_LOG_ODDS)[:_FULL_SEARCHES]
     if not history.priors and sum([len(pulse.receptions) for pulse in history.pulses]) <= _FEW_DETECTIONS:
         # With so little data, one bad detection can have put every start in the wrong place.
         chosen += [masks for masks in _without_one_detection(history) if masks not in chosen]
@@ -59,6 +77,10 @@ def review(history: History, before: list[Component], trusting: list[Component])
     return pruned(
         result + [each for each in ranked if each.left_out in rivals and each.left_out not in present]
     )
+
+
+def _masks_within(ranked: list[Component], log_odds: float) -> list[list[int]]:
+    return [each.left_out for each in ranked if ranked[0].log_weight - each.log_weight < log_odds]
 
 
 def _apart(components: list[Component]) -> list[Component]:

@@ -8,7 +8,15 @@ a ridge, or a whole region comes out as the components that cover it.
 import math
 from typing import Final
 
-from flightgeo.estimation.component import NO_WINDOW, OPEN_GROUND, Component, distortion, fit, heaviest_first
+from flightgeo.estimation.component import (
+    NO_WINDOW,
+    OPEN_GROUND,
+    Component,
+    distortion,
+    fit,
+    heaviest_first,
+    refit,
+)
 from flightgeo.estimation.gaussian import Gaussian, log_sum
 from flightgeo.estimation.history import FOOTPRINT_RINGS, WINDOW_PER_SPACING, History
 from flightgeo.estimation.measurement import misses
@@ -25,6 +33,9 @@ _CELL_REACH_SIGMAS: Final = 2.0
 _LEASH_SIGMAS: Final = 3.0
 # A solution this much narrower than its window no longer feels it.
 _NARROW: Final = 0.25
+# The slices of a split are made whole again once the data has narrowed them this much.
+_NARROW_SLICE: Final = 0.8
+_ROUGH_PULSES: Final = 3
 _WORTH_SPLITTING: Final = 0.1
 # A split lays nine windows along an axis, in sigmas of the parent.
 _SLICES: Final = 9
@@ -47,6 +58,8 @@ def search(history: History, left_out: list[int], tolerated_misses: int = 0) -> 
             )
             for prior in history.priors
         ]
+    if len(history.pulses) >= 2 * _ROUGH_PULSES:
+        return _search_roughly_first(history, left_out, tolerated_misses)
     found: list[Component] = []
     sigma_m = history.cell_sigma_m
     for site, area_m2 in footprint_cells(history):
@@ -54,6 +67,15 @@ def search(history: History, left_out: list[int], tolerated_misses: int = 0) -> 
             patch = history.patch(site, sigma_m, area_m2)
             found.append(fit(history, patch, sigma_m, left_out, site, (0.0, 0.0), _LEASH_SIGMAS * sigma_m))
     return distinct(history, found)
+
+
+def _search_roughly_first(history: History, left_out: list[int], tolerated_misses: int) -> list[Component]:
+    """A few pulses allow every place that all of them allow, and rule out most others far more cheaply."""
+    last = len(history.pulses) - 1
+    picks = [k * last // (_ROUGH_PULSES - 1) for k in range(_ROUGH_PULSES)]
+    few = History(history.model, [], [history.pulses[i] for i in picks])
+    rough = search(few, [left_out[i] for i in picks], tolerated_misses)
+    return distinct(history, [refit(history, component, left_out) for component in rough])
 
 
 def footprint_cells(history: History) -> list[tuple[Site, float]]:
@@ -88,32 +110,35 @@ def _is_in_reach(history: History, site: Site, left_out: list[int], tolerated_mi
 
 def distinct(history: History, components: list[Component]) -> list[Component]:
     """Drop the unlikely, and let one component stand for each small solution. Heaviest first."""
+    if len(components) == 1 and components[0].window_m <= NO_WINDOW:
+        return components
     whole: list[Component] = []
     rest: list[Component] = []
     for component in pruned(components):
-        if _is_covered(whole, component):
+        if _is_covered(history, whole, component):
             continue
-        if 0.0 < math.sqrt(component.spread.major_m2) < _NARROW * component.window_m:
-            freed = fit(
-                history,
-                component.origin,
-                OPEN_GROUND,
-                component.left_out,
-                component.centre,
-                component.velocity_mps,
-            )
-            if not _is_covered(whole, freed):
+        narrow = _NARROW_SLICE if _is_slice(history, component) else _NARROW
+        if math.sqrt(component.spread.major_m2) < narrow * component.window_m:
+            origin, masks = component.origin, component.left_out
+            freed = fit(history, origin, OPEN_GROUND, masks, component.centre, component.velocity_mps)
+            if not _is_covered(history, whole, freed):
                 whole.append(freed)
         elif component.window_m == OPEN_GROUND:
             whole.append(component)
         else:
             rest.append(component)
-    return pruned(whole + [component for component in rest if not _is_covered(whole, component)])
+    return pruned(whole + [component for component in rest if not _is_covered(history, whole, component)])
 
 
-def _is_covered(whole: list[Component], component: Component) -> bool:
-    for other in whole:  # noqa: SIM110 (a generator would not compile to a loop)
-        if other.distance2(component) < 1.0 and other.left_out == component.left_out:
+def _is_slice(history: History, component: Component) -> bool:
+    return NO_WINDOW < component.window_m < history.cell_sigma_m
+
+
+def _is_covered(history: History, whole: list[Component], component: Component) -> bool:
+    # A slice's own window holds it well away from the solution that it is a part of.
+    reach2 = 25.0 if _is_slice(history, component) else 1.0
+    for other in whole:
+        if other.distance2(component) < reach2 and other.left_out == component.left_out:
             return True
     return False
 

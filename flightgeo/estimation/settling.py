@@ -4,17 +4,18 @@ import math
 from typing import Final
 
 from flightgeo.estimation.bank import Bank, by_weight
-from flightgeo.estimation.component import LINEAR, Component, distortion
+from flightgeo.estimation.component import Component, distortion
 from flightgeo.estimation.gaussian import Gaussian, log_sum, merged
 from flightgeo.estimation.history import History
 from flightgeo.estimation.odds import is_negligible
 from flightgeo.estimation.search import DISTORTED, sliced
-from flightgeo.limits import MAX_COMPONENTS, MAX_KEPT_PULSES
+from flightgeo.limits import MAX_COMPONENTS
 
 # Enough data for a bad early detection to have shown itself.
 _LEAST_PULSES: Final = 8
 _LEAST_REDUNDANCY: Final = 10
 _NEGLIGIBLE: Final = 1e-3
+_WORST_FAULT: Final = 100.0
 _WORTH_TILING: Final = 0.02
 _TILES: Final = 9
 
@@ -23,13 +24,11 @@ def can_settle(history: History, components: list[Component]) -> bool:
     if len(history.pulses) < _LEAST_PULSES or history.redundancy(components[0].left_out) < _LEAST_REDUNDANCY:
         return False
     total = log_sum([component.log_weight for component in components])
-    full = len(history.pulses) >= MAX_KEPT_PULSES
     fault = 0.0
     for component in components:
-        if component.estimate.nonlinearity() >= LINEAR:
-            # The quick bound is loose when lasting errors dominate, so a full history gets the true test.
-            excess = min(distortion(history, component) / DISTORTED, 10.0) if full else 1.0 / _NEGLIGIBLE
-            fault += math.exp(component.log_weight - total) * excess
+        share = math.exp(component.log_weight - total)
+        if share > _NEGLIGIBLE and fault < 1.0:
+            fault += share * min(distortion(history, component) / DISTORTED, _WORST_FAULT)
     return fault < 1.0
 
 

@@ -32,6 +32,7 @@ def fix_message(emitter: str, bank: Bank, mixture: bool, tentative: bool) -> dic
         "status": "resolved" if found[0].probability >= RESOLVED else "ambiguous",
         "modes": [_mode(mode, bank.model.moves) for mode in found],
         "mean": _mean(found),
+        "tentative": tentative,
         "detections": [_detection(residual) for residual in bank.residuals],
     }
 

@@ -56,7 +56,10 @@ class Detection(Strict):
 
 
 class Fix(Strict):
-    """An emitter's estimate after one pulse. Modes come most probable first."""
+    """An emitter's estimate after one pulse. Modes come most probable first.
+
+    A `tentative` track is an unnamed one that may yet prove to be chance, and be withdrawn.
+    """
 
     topic: ClassVar[str] = "fix"
 
@@ -67,4 +70,5 @@ class Fix(Strict):
     status: Literal["resolved", "ambiguous"]
     modes: Annotated[list[Mode], Field(min_length=1)]
     mean: Mean
+    tentative: bool = False
     detections: list[Detection]
