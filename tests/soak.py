@@ -52,19 +52,21 @@ def verify_recordings(bench):
     return verification.identical
 
 
-def kill_and_restart(bench, messages, expected, rng, pass_s):
+def kill_and_restart(bench, messages, expected, rng):
     """Kill the service during a pass, or while it starts. Returns the fixes that it had published."""
-    if rng.random() < 0.2:
+    if rng.random() < 0.15:
         bench.kill()
         bench.launch()
         time.sleep(rng.uniform(0.1, 0.6))
     else:
-        # Sent in bursts, so that the service commits often, and is seldom idle when the kill comes.
-        cut, step = rng.randrange(len(messages)), rng.choice((1, 7, 50))
-        for first in range(0, cut, step):
-            bench.send(messages[first : min(first + step, cut)])
-            time.sleep(rng.uniform(0, pass_s * step / len(messages)))
-        time.sleep(rng.choice((0.0, rng.uniform(0, 0.003))))
+        # The service catches up to a random detection, so the kill finds it at work on the next ones.
+        detections = [index for index, message in enumerate(messages) if message["topic"] == "toa"]
+        cut = rng.choice(detections)
+        accepted = bench.status().accepted
+        bench.send(messages[:cut])
+        bench.status_after(accepted["nav"] + accepted["toa"] + cut)
+        bench.send(messages[cut : cut + rng.choice((20, 60))])
+        time.sleep(10 ** rng.uniform(-4, -1.7))
     bench.kill()
     published = bench.heard["fix"]
     bench.start()
@@ -80,21 +82,20 @@ def kill_and_restart(bench, messages, expected, rng, pass_s):
 
 def soak_kills(kills, rng):
     """After each kill the whole pass comes again, and must end just as if nothing had happened."""
-    mid_pass, last_seq, pass_s = 0, -1, 0.05
+    mid_pass, unsent, last_seq = 0, 0, -1
     with Bench(CONFIG, record=True) as bench:
         bench.start()
         for kill in range(kills):
             names = [f"K{kill}-{index}" for index in range(EMITTERS_PER_KILL)]
             messages = one_pass(names, kill * PASS_PERIOD_S * SECOND_NS, seed=kill % 5)
             expected = {(fix["emitter"], fix["t_ns"]): plain(fix) for fix in unbroken_fixes(messages)}
-            before = kill_and_restart(bench, messages, expected, rng, pass_s)
+            before = kill_and_restart(bench, messages, expected, rng)
             mid_pass += 0 < len(before) < len(expected)
 
-            began_s = time.monotonic()
             bench.send(messages)
             status = bench.status_after(len(messages))
-            pass_s = max(0.02, time.monotonic() - began_s)
             fixes = before + bench.fixes(status.fixes)
+            unsent += len(fixes) < len(expected)
             pulses = [(fix["emitter"], fix["t_ns"]) for fix in fixes]
             require(len(set(pulses)) == len(pulses), f"kill {kill}: a pulse gave two fixes")
             for fix, pulse in zip(fixes, pulses, strict=True):
@@ -115,6 +116,7 @@ def soak_kills(kills, rng):
     print(
         f"{kills} kills, {mid_pass} of them between two fixes of a pass: nothing forgotten or counted twice"
     )
+    print(f"  {unsent} fell between a commit and its fixes' arrival")
     print(f"  the surviving recordings replay {replayed} outputs bit for bit")
 
 
