@@ -102,19 +102,21 @@ class Gaussian:
         The noise bends the formation at random, and so seems to favour one of two places that the
         true geometry cannot tell apart.
         """
-        checking = max(self.measurements - 2.0, 0.0) / max(self.measurements, 1.0)
-        return self.nav_share_per_m2 * checking * distance_m * distance_m
+        return self.nav_share_per_m2 * distance_m * distance_m
+
+    def bend_m2(self) -> float:
+        """How far a curved line of position can stray from the major axis, as a variance."""
+        major_m2 = self.spread().major_m2
+        return (
+            min(major_m2 * major_m2 * self.curvature2 / self.slope2, major_m2) if self.slope2 > 0.0 else 0.0
+        )
 
     def widen_for_bend(self) -> None:
-        """Thicken the ellipse by as much as a curved line of position can stray from its major axis."""
-        if self.slope2 > 0.0:
-            spread = self.spread()
-            bend_m2 = min(spread.major_m2**2 * self.curvature2 / self.slope2, spread.major_m2)
-            size = len(self.mean)
-            self.covariance[0] += bend_m2 * spread.major_y * spread.major_y
-            self.covariance[1] -= bend_m2 * spread.major_x * spread.major_y
-            self.covariance[size] = self.covariance[1]
-            self.covariance[size + 1] += bend_m2 * spread.major_x * spread.major_x
+        spread, bend_m2, size = self.spread(), self.bend_m2(), len(self.mean)
+        self.covariance[0] += bend_m2 * spread.major_y * spread.major_y
+        self.covariance[1] -= bend_m2 * spread.major_x * spread.major_y
+        self.covariance[size] = self.covariance[1]
+        self.covariance[size + 1] += bend_m2 * spread.major_x * spread.major_x
         self.slope2 = self.curvature2 = 0.0
 
     def add_scaled(self, target: int, keep: float, source: int, factor: float) -> None:

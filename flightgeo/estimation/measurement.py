@@ -144,16 +144,21 @@ def update(gaussian: Gaussian, model: Model, pulse: Pulse, left_out: int) -> Non
     for i in range(1, len(seen)):
         row = range_row(gaussian, model, seen[i], pulse.t_ns)
         _observe_difference(gaussian, row, reference, seen[i].range_curvature(seen[0]))
-        own = seen[i].reception.range_variance_m2 / seen[i].range_variance_m2
-        gaussian.nav_share_per_m2 += (1.0 - own) / (seen[i].distance_m * seen[i].distance_m)
+        _note_nav_share(gaussian, seen[i], seen[i].reception.range_variance_m2 / seen[i].range_variance_m2)
     tuned = [sight for sight in seen if sight.rate_variance_m2ps2 > 0.0]
     if tuned:
         reference = rate_row(gaussian, model, tuned[0], pulse.t_ns)
         for i in range(1, len(tuned)):
             row = rate_row(gaussian, model, tuned[i], pulse.t_ns)
             _observe_difference(gaussian, row, reference, tuned[i].rate_curvature(tuned[0]))
-            own = tuned[i].reception.rate_variance_m2ps2 / tuned[i].rate_variance_m2ps2
-            gaussian.nav_share_per_m2 += (1.0 - own) / (tuned[i].distance_m * tuned[i].distance_m)
+            own_share = tuned[i].reception.rate_variance_m2ps2 / tuned[i].rate_variance_m2ps2
+            _note_nav_share(gaussian, tuned[i], own_share)
+
+
+def _note_nav_share(gaussian: Gaussian, sight: Sight, own_share: float) -> None:
+    if gaussian.measurements > 2.0:  # any place absorbs the first two
+        share = (1.0 - own_share) / sight.reception.sharers
+        gaussian.nav_share_per_m2 += share / (sight.distance_m * sight.distance_m)
 
 
 def _observe_difference(gaussian: Gaussian, row: Row, reference: Row, curvature: float) -> None:

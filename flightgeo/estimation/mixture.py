@@ -14,13 +14,11 @@ from flightgeo.estimation.pulse import Pulse
 from flightgeo.estimation.residuals import residuals
 from flightgeo.estimation.review import is_troubled, judge_last_pulse, review
 from flightgeo.estimation.search import distinct, search, straightened
-from flightgeo.estimation.settling import can_settle, reduced, settle, tiled
+from flightgeo.estimation.settling import WAKING, can_settle, reduced, settle, tiled
 from flightgeo.estimation.thinning import thinned
 from flightgeo.geometry.vectors import distance
 from flightgeo.limits import MAX_KEPT_PULSES
 
-# A settled filter with second-order terms above this many sigmas must keep pulses again.
-_WAKING: Final = 0.5
 # A settled filter's record of its own misfit spans about this many measurements.
 _MISFIT_MEMORY: Final = 200.0
 # Checking measurements after which earlier verdicts stand: unless doubts pile up, and even then.
@@ -146,7 +144,7 @@ def _filter(bank: Bank, pulse: Pulse, new_pass: bool) -> int:
         result, mask = updated_robustly(prior, model, pulse, lasting_faults(bank.streaks, pulse))
         believed = updated(prior, model, pulse, 0) if mask else result
         curvature = math.sqrt(believed.curvature2)
-        if curvature * prior.spread().major_m2 > _WAKING:
+        if curvature * prior.spread().major_m2 > WAKING:
             return _wake(bank, pulse, curvature if new_pass else 0.0)
         result.slope2 = result.curvature2 = 0.0
         result.recentre()

@@ -130,6 +130,7 @@ def _pack_pulse(pulse: Pulse) -> list[Any]:
                 each.range_variance_m2,
                 each.rate_mps,
                 each.rate_variance_m2ps2,
+                each.sharers,
             )
             for each in pulse.receptions
         ],
@@ -138,7 +139,10 @@ def _pack_pulse(pulse: Pulse) -> list[Any]:
 
 def _unpack_pulse(packed: list[Any]) -> Pulse:
     t_ns, receptions = packed
-    return Pulse(
-        t_ns,
-        [Reception(each[0], vec3(each[1]), vec3(each[2]), sym3(each[3]), *each[4:]) for each in receptions],
-    )
+    return Pulse(t_ns, [_unpack_reception(each) for each in receptions])
+
+
+def _unpack_reception(packed: list[Any]) -> Reception:
+    reception = Reception(packed[0], vec3(packed[1]), vec3(packed[2]), sym3(packed[3]), *packed[4:-1])
+    reception.sharers = packed[-1]
+    return reception

@@ -35,6 +35,7 @@ class Reception:
         self.rate_mps = rate_mps
         self.rate_variance_m2ps2 = rate_variance_m2ps2
         self.nav_interval_s = nav_interval_s
+        self.sharers = 1.0  # how many pulses bear this same navigation error
 
     def noise_variance_m2(self) -> float:
         """The range's variance, with the navigation error averaged over directions."""
@@ -46,7 +47,7 @@ class Reception:
         if gap_s >= self.nav_interval_s:
             return self
         sharers = self.nav_interval_s / max(gap_s, 1e-6)
-        return Reception(
+        shared = Reception(
             self.sat,
             self.position_m,
             self.velocity_mps,
@@ -57,6 +58,8 @@ class Reception:
             self.rate_mps,
             self.rate_variance_m2ps2,
         )
+        shared.sharers = sharers
+        return shared
 
 
 class Pulse:

@@ -9,8 +9,11 @@ from flightgeo.estimation.gaussian import Gaussian, log_sum, merged
 from flightgeo.estimation.history import History
 from flightgeo.estimation.odds import is_negligible
 from flightgeo.estimation.search import DISTORTED, sliced
-from flightgeo.limits import MAX_COMPONENTS
+from flightgeo.limits import MAX_COMPONENTS, MAX_KEPT_PULSES
 
+# A settled filter with second-order terms above this many sigmas must keep pulses again.
+WAKING: Final = 0.5
+_HARMLESS_BEND: Final = 0.1
 # Enough data for a bad early detection to have shown itself.
 _LEAST_PULSES: Final = 8
 _LEAST_REDUNDANCY: Final = 10
@@ -24,8 +27,14 @@ def can_settle(history: History, components: list[Component]) -> bool:
     if len(history.pulses) < _LEAST_PULSES or history.redundancy(components[0].left_out) < _LEAST_REDUNDANCY:
         return False
     total = log_sum([component.log_weight for component in components])
+    is_full = len(history.pulses) >= MAX_KEPT_PULSES
     fault = 0.0
     for component in components:
+        estimate = component.estimate
+        would_wake = estimate.nonlinearity() > 0.5 * WAKING * math.sqrt(len(history.pulses))
+        # Settling only to wake again beats thinning, but only where the widening costs next to nothing.
+        if would_wake and not (is_full and estimate.bend_m2() < _HARMLESS_BEND * component.spread.minor_m2):
+            return False
         share = math.exp(component.log_weight - total)
         if share > _NEGLIGIBLE and fault < 1.0:
             fault += share * min(distortion(history, component) / DISTORTED, _WORST_FAULT)

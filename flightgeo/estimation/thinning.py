@@ -46,19 +46,22 @@ def _can_average(a: Pulse, b: Pulse, curvature: float) -> bool:
 def _average(a: Pulse, b: Pulse) -> Pulse:
     # One weight for the whole pulse, so that its shared offsets stay shared.
     q = _worth(b, 0) / (_worth(a, 0) + _worth(b, 0))
-    p = 1.0 - q
-    receptions = [
-        Reception(
-            x.sat,
-            plus_scaled(scaled(x.position_m, p), y.position_m, q),
-            plus_scaled(scaled(x.velocity_mps, p), y.velocity_mps, q),
-            blend(x.position_covariance_m2, p * p, y.position_covariance_m2, q * q),
-            p * p * x.velocity_variance_m2ps2 + q * q * y.velocity_variance_m2ps2,
-            p * x.range_m + q * y.range_m,
-            p * p * x.range_variance_m2 + q * q * y.range_variance_m2,
-            p * x.rate_mps + q * y.rate_mps,
-            p * p * x.rate_variance_m2ps2 + q * q * y.rate_variance_m2ps2,
-        )
-        for x, y in zip(a.receptions, b.receptions, strict=True)
-    ]
+    receptions = [_between(x, y, q) for x, y in zip(a.receptions, b.receptions, strict=True)]
     return Pulse(a.t_ns + int(q * (b.t_ns - a.t_ns)), receptions)
+
+
+def _between(x: Reception, y: Reception, q: float) -> Reception:
+    p = 1.0 - q
+    reception = Reception(
+        x.sat,
+        plus_scaled(scaled(x.position_m, p), y.position_m, q),
+        plus_scaled(scaled(x.velocity_mps, p), y.velocity_mps, q),
+        blend(x.position_covariance_m2, p * p, y.position_covariance_m2, q * q),
+        p * p * x.velocity_variance_m2ps2 + q * q * y.velocity_variance_m2ps2,
+        p * x.range_m + q * y.range_m,
+        p * p * x.range_variance_m2 + q * q * y.range_variance_m2,
+        p * x.rate_mps + q * y.rate_mps,
+        p * p * x.rate_variance_m2ps2 + q * q * y.rate_variance_m2ps2,
+    )
+    reception.sharers = max(1.0, p * p * x.sharers + q * q * y.sharers)
+    return reception

@@ -61,12 +61,13 @@ class Association:
                 return None
         if len(fits) > 1:
             fits = self._without_twins(fits, reach_ns)
-        odds = [log_odds for log_odds, _ in fits]
         if not fits or fits[0][1].tentative:
             new = _NEW_LOG_ODDS + log_likelihood_if_new(self._tracks.model_for(_PREFIX), pulse)
-            if new > NO_FIT and (not fits or new > log_sum(odds)):
+            if new > NO_FIT and (not fits or new > log_sum([log_odds for log_odds, _ in fits])):
                 return self._new_track(pulse)
-        if fits and math.exp(odds[0] - log_sum(odds)) >= _CERTAIN:
+        # A tentative rival does not block the choice: two of them would starve each other for good.
+        rivals = [log_odds for i, (log_odds, track) in enumerate(fits) if i == 0 or not track.tentative]
+        if fits and math.exp(rivals[0] - log_sum(rivals)) >= _CERTAIN:
             return fits[0][1]
         self._reports.drop("toa_unassigned", len(pulse.receptions))
         return None
