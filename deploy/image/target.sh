@@ -1,0 +1,40 @@
+# shellcheck shell=bash disable=SC2034
+# What differs between the targets. Source this with TARGETPLATFORM set, in the project's folder.
+
+case "${TARGETPLATFORM:-}" in
+linux/amd64) debian_arch=amd64 machine=x86_64 triplet=x86_64-linux-gnu ;;
+linux/arm64 | linux/arm64/v8) debian_arch=arm64 machine=aarch64 triplet=aarch64-linux-gnu ;;
+linux/arm/v7) debian_arch=armhf machine=armv7l triplet=arm-linux-gnueabihf ;;
+*)
+    echo "the platform is '${TARGETPLATFORM:-}'; it must be linux/arm64, linux/arm/v7 or linux/amd64" >&2
+    exit 2
+    ;;
+esac
+
+# Upstream versions are pinned. Debian's revision is free, since a security fix withdraws the one before.
+debian_packages=('python3=3.11.2-*' libstdc++6)
+declare -A without_wheels=()
+if [[ $machine == armv7l ]]; then
+    without_wheels=(
+        [lz4]='python3-lz4=4.0.2+*'
+        [msgpack]='python3-msgpack=1.0.3-*'
+        [numpy]='python3-numpy=1:1.24.2-*'
+        [pyzmq]='python3-zmq=24.0.1-*'
+        [zstandard]='python3-zstandard=0.20.0-*'
+    )
+fi
+debian_packages+=("${without_wheels[@]}")
+
+# The lines of the flight set's lock file that come as wheels.
+wheel_pins=()
+while read -r pin; do
+    [[ -v without_wheels[${pin%%==*}] ]] || wheel_pins+=("$pin")
+done < <(grep '^[a-z]' requirements/flight.txt)
+
+# pip takes no older tag than those that it is given. Debian 12 has glibc 2.36.
+wheel_flags=(--no-deps --only-binary=:all: --python-version=3.11 "--platform=manylinux2014_$machine")
+for minor in {17..36}; do
+    wheel_flags+=("--platform=manylinux_2_${minor}_$machine")
+done
+
+site_packages=usr/local/lib/python3.11/dist-packages
