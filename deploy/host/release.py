@@ -18,7 +18,6 @@ from pathlib import Path
 from typing import IO, Any
 
 BOARD_FILES = Path(__file__).parents[1] / "board"
-MAX_IMAGE_BYTES = 80_000_000
 _GZIP_LEVEL = 6  # as Docker compresses layers
 
 
@@ -61,8 +60,6 @@ def release(image_tar: Path, stem: Path) -> None:
     with image_tar.open("rb") as source, gzip.open(compressed, "wb", _GZIP_LEVEL) as target:
         shutil.copyfileobj(source, target)
     size_bytes = compressed.stat().st_size
-    if size_bytes > MAX_IMAGE_BYTES:
-        sys.exit(f"{compressed} has {size_bytes / 1e6:.1f} MB, and the limit is {MAX_IMAGE_BYTES / 1e6:g}")
 
     image = ImageArchive(image_tar)
     with tempfile.TemporaryDirectory() as scratch:

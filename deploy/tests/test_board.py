@@ -1,11 +1,9 @@
-"""The board bundle, started by its unit's command. The test stands in for systemd's notify socket.
-
-This machine has no library for the target, so the bundle can be using none but its own.
-"""
+"""The board bundle, started by its unit's command. The test stands in for systemd's notify socket."""
 
 import configparser
 import json
 import os
+import re
 import signal
 import socket
 from pathlib import Path
@@ -52,7 +50,8 @@ def test_unit_notifies_and_keeps_its_banks_through_an_upgrade_and_a_rollback(ima
             service = spawn([*start, *links], **options)
             assert notify.recv(64) == b"READY=1"
             assert notify.recv(64) == b"WATCHDOG=1"
-            assert f"{releases / release}/root" in Path(f"/proc/{service.pid}/maps").read_text()
+            libraries = re.findall(r"/\S+\.so\S*", Path(f"/proc/{service.pid}/maps").read_text())
+            assert {Path(name).is_relative_to(releases / release) for name in libraries} == {True}
             if not fixes:
                 run([*FLIGHTGEO, "sim", "paper", "--unpaced", "--timeout", PATIENCE_S, *links[:2]])
                 with Controller(state / DEFAULT_STATE, timeout_s=PATIENCE_S) as controller:

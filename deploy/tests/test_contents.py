@@ -72,11 +72,16 @@ def test_user_can_read_everything_and_owns_only_the_mount_points(image):
     assert [entry.name for entry in files if entry.mode & 0o6002] == ["tmp"]
 
 
-def test_checksums_and_the_list_of_contents_are_those_of_the_image(image, report):
+def test_checksums_and_the_list_of_contents_are_those_of_the_image(image):
     checked = run(["sha256sum", "--check", "SHA256SUMS"], cwd=image.path.parent).stdout
     for suffix in ("image.tar.gz", "board.tar.gz", "contents.txt"):
         assert image.beside(suffix).name in checked
     listed = {tuple(line.split(maxsplit=1)) for line in image.beside("contents.txt").read_text().splitlines()}
     assert {(str(entry.size), f"/{entry.name}") for entry, _ in entries(image) if entry.isfile()} <= listed
     assert {*python_packages(image.root).items(), *debian_packages(image.root).items()} <= listed
-    report(f"image: {image.path.stat().st_size / 1e6:.1f} MB compressed")
+
+
+def test_image_is_at_most_80_mb_compressed(image, report):
+    size_mb = image.path.stat().st_size / 1e6
+    report(f"image: {size_mb:.1f} MB compressed")
+    assert size_mb <= 80
