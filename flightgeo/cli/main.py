@@ -9,6 +9,7 @@ import sys
 from importlib.metadata import version
 
 from flightgeo_interfaces.errors import InputError
+from flightgeo_interfaces.names import printable
 
 # Each is a module of this package, with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {
@@ -35,7 +36,7 @@ def main() -> int:
     try:
         return _dispatch(name)
     except InputError as error:
-        print(f"flightgeo {name}: {error}", file=sys.stderr)
+        print(f"flightgeo {name}: {_readable(error)}", file=sys.stderr)
         return EXIT_REFUSED
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in GROUND_MODULES:
@@ -52,6 +53,11 @@ def main() -> int:
         return 128 + signal.SIGPIPE
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
+
+
+def _readable(error: InputError) -> str:
+    """A refusal may quote a file or a name, which must not steer the terminal."""
+    return "\n".join(printable(line) for line in str(error).split("\n"))
 
 
 def _dispatch(chosen: str) -> int:

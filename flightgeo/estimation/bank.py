@@ -32,7 +32,6 @@ class Bank:
         self.doubted: list[Pulse] = []
         self.strains: list[float] = []
         self.refusals = 0  # in a row
-        self.streaks: dict[str, int] = {}
         self.fault = ""  # why the update that made this bank gave no estimate; not carried on
 
     def copy(self) -> "Bank":
@@ -47,7 +46,6 @@ class Bank:
         twin.doubted = self.doubted
         twin.strains = self.strains
         twin.refusals = self.refusals
-        twin.streaks = self.streaks
         return twin
 
     def has_estimate(self) -> bool:

@@ -6,9 +6,8 @@ from typing import Final
 from flightgeo.estimation.dynamics import predict
 from flightgeo.estimation.gaussian import Gaussian
 from flightgeo.estimation.history import HORIZON_MARGIN_RAD, History
-from flightgeo.estimation.measurement import update
 from flightgeo.estimation.model import UP, VELOCITY, Model
-from flightgeo.estimation.outliers import log_density_of_all
+from flightgeo.estimation.outliers import unsteadiness, update_without
 from flightgeo.estimation.pulse import Pulse
 from flightgeo.estimation.spread import Spread
 from flightgeo.geometry.site import Site
@@ -161,7 +160,7 @@ def _take_in(estimate: Gaussian, model: Model, pulse: Pulse, left_out: int, velo
         elapsed_s = (pulse.t_ns - estimate.t_ns) * 1e-9
         estimate.rebase(velocity_mps[0] * elapsed_s, velocity_mps[1] * elapsed_s, 0.0)
     predict(estimate, model, pulse)
-    update(estimate, model, pulse, left_out)
+    update_without(estimate, model, pulse, left_out)
 
 
 def _velocity(model: Model, estimate: Gaussian) -> Velocity:
@@ -201,9 +200,9 @@ def _weighed(
     velocity_mps: Velocity,
 ) -> Component:
     component = Component(origin, window_m, left_out, estimate, velocity_mps, estimate.log_weight)
-    component.log_weight += log_density_of_all(history.pulses, left_out, {}) - _hidden_penalty(
-        history, component
-    )
+    component.log_weight -= _hidden_penalty(history, component)
+    if estimate.streaks:
+        component.log_weight -= unsteadiness(estimate, history.model, history.pulses, left_out)
     return component
 
 

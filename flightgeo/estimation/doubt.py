@@ -5,10 +5,10 @@ from typing import Final
 from flightgeo.estimation.bank import Bank
 from flightgeo.estimation.component import Component
 from flightgeo.estimation.history import History
-from flightgeo.estimation.outliers import count_streaks, lasting_faults, misfit_limit
+from flightgeo.estimation.outliers import LASTING_AFTER, lasting_faults, misfit_limit
 from flightgeo.estimation.pulse import Pulse
 from flightgeo.estimation.search import search
-from flightgeo.limits import MAX_DOUBTED_PULSES, MAX_SATELLITES
+from flightgeo.limits import MAX_DOUBTED_PULSES
 
 # Chi-squares: what leaving out a detection costs, the allowance for an ordinary pulse,
 # and how much better a new place must fit before the old one is given up.
@@ -22,10 +22,9 @@ _STRAINED_SHARE: Final = 0.7
 
 def note_strain(bank: Bank, pulse: Pulse, left_out: int) -> None:
     """A cumulative-sum test: pulses stay in doubt until later ones have made up for them."""
-    lasting = lasting_faults(bank.streaks, pulse) if pulse.used(left_out) else 0
-    if left_out or bank.streaks:
-        bank.streaks = dict(list(bank.streaks.items())[-MAX_SATELLITES:])
-        count_streaks(bank.streaks, pulse, left_out)
+    lasting = (
+        lasting_faults(bank.leader(), pulse, LASTING_AFTER + 1) if left_out and pulse.used(left_out) else 0
+    )
     used = len(pulse.used(left_out))
     bank.refusals = 0 if used else bank.refusals + 1
     strain = 0.0

@@ -13,6 +13,7 @@ from flightgeo.geometry.site import Site
 from flightgeo.geometry.vectors import dot
 
 LOG_TWO_PI: Final = math.log(2.0 * math.pi)
+_NO_STREAKS: Final[dict[str, int]] = {}
 
 
 class Gaussian:
@@ -29,6 +30,7 @@ class Gaussian:
         self.sats: list[str] = []  # the owners of the satellite blocks
         self.heard_ns: list[int] = []
         self.log_weight = 0.0
+        self.streaks = _NO_STREAKS  # how often in a row it left out each satellite; never changed in place
         # Sums over the measurements taken in.
         self.measurements = 0.0
         self.misfit = 0.0  # squared normalised innovations
@@ -40,6 +42,7 @@ class Gaussian:
         twin = Gaussian(self.site, self.t_ns, self.mean.copy(), self.covariance.copy())
         twin.sats = self.sats.copy()
         twin.heard_ns = self.heard_ns.copy()
+        twin.streaks = self.streaks
         twin.log_weight = self.log_weight
         twin.measurements = self.measurements
         twin.misfit = self.misfit
@@ -117,7 +120,6 @@ class Gaussian:
         self.covariance[1] -= bend_m2 * spread.major_x * spread.major_y
         self.covariance[size] = self.covariance[1]
         self.covariance[size + 1] += bend_m2 * spread.major_x * spread.major_x
-        self.slope2 = self.curvature2 = 0.0
 
     def add_scaled(self, target: int, keep: float, source: int, factor: float) -> None:
         """Replace state `target` by `keep * target + factor * source`."""

@@ -125,7 +125,7 @@ def _jacobian(
     if model.moves:
         late_s = (gaussian.t_ns - t_ns) * 1e-9  # above zero for a pulse that came out of order
         jacobian[VELOCITY], jacobian[VELOCITY + 1] = first * late_s, second * late_s
-    if model.satellite_states:
+    if model.satellite_states and sight.reception.sat in gaussian.sats:  # an old pulse's may be gone
         at = model.block_start(gaussian.sats.index(sight.reception.sat))
         if model.clock_states:
             jacobian[at] = by_clock

@@ -94,7 +94,8 @@ def _grow(bank: Bank, history: History) -> int:
     # A long history is tested at every pulse, so chance alone would trouble it now and then.
     patience = _PATIENCE if established else 1.0
     surprised = surprise > misfit_limit(float(pulse.measurements(0)))
-    if not (surprised or is_troubled(history, after[0], patience) or lasting_faults(bank.streaks, pulse)):
+    faulty = lasting_faults(before[0].estimate, pulse)
+    if not (surprised or faulty or is_troubled(history, after[0], patience)):
         return _adopt(bank, history, after)
     if established:
         wary = judge_last_pulse(history, before)
@@ -115,7 +116,7 @@ def _adopt(bank: Bank, history: History, components: list[Component]) -> int:
     bank.history, bank.components, bank.cell_sigma_m = history, components, history.cell_sigma_m
     bank.residuals = residuals(leader.estimate, bank.model, history.pulses[-1], leader.left_out[-1])
     if can_settle(history, components):
-        settle(bank)
+        settle(bank, is_linear=True)
     elif len(history.pulses) >= MAX_KEPT_PULSES:
         _thin(bank, history, leader)
     return leader.left_out[-1]
@@ -141,7 +142,7 @@ def _filter(bank: Bank, pulse: Pulse, new_pass: bool) -> int:
     best_mask = 0
     for gaussian in bank.filters:
         prior = _predicted(bank, gaussian, pulse)
-        result, mask = updated_robustly(prior, model, pulse, lasting_faults(bank.streaks, pulse))
+        result, mask = updated_robustly(prior, model, pulse)
         believed = updated(prior, model, pulse, 0) if mask else result
         curvature = math.sqrt(believed.curvature2)
         if curvature * prior.spread().major_m2 > WAKING:

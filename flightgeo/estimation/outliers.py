@@ -8,6 +8,7 @@ from flightgeo.estimation.measurement import update
 from flightgeo.estimation.model import Model
 from flightgeo.estimation.pulse import Pulse
 from flightgeo.estimation.residuals import residuals
+from flightgeo.limits import MAX_SATELLITES
 
 # One detection in fifty is taken to be bad, and then anywhere in a wide band.
 # That makes leaving it out the better story from about four sigmas.
@@ -19,6 +20,7 @@ _LEAST_BAND_MPS: Final = 20.0
 LASTING_AFTER: Final = 2
 _LASTING_SHARE: Final = 0.3
 _LASTING_BAND_SIGMAS: Final = 5.0
+_ERRATIC_LOG_ODDS: Final = 8.0
 _SUSPECTS: Final = 3
 
 
@@ -28,7 +30,7 @@ def misfit_limit(measurements: float) -> float:
     return count + 2.0 * math.sqrt(2.0 * count) + 4.0
 
 
-def log_density(pulse: Pulse, left_out: int, lasting: int) -> float:
+def _log_density(pulse: Pulse, left_out: int, lasting: int) -> float:
     """The log likelihood of the detections left out. `lasting` marks those with a known fault."""
     if not pulse.used(left_out):
         lasting = 0
@@ -55,49 +57,41 @@ def _log_band(variance: float, least_band: float, known: bool) -> float:
     )
 
 
-def log_density_of_all(pulses: list[Pulse], left_out: list[int], streaks: dict[str, int]) -> float:
-    """The same over a history, whose streaks are counted into `streaks`."""
-    if not any(left_out):
-        return 0.0
-    total = 0.0
-    for pulse, mask in zip(pulses, left_out, strict=True):
-        if mask:
-            total += log_density(pulse, mask, lasting_faults(streaks, pulse))
-        count_streaks(streaks, pulse, mask)
-    return total
-
-
-def lasting_faults(streaks: dict[str, int], pulse: Pulse) -> int:
-    """The mask of the pulse's satellites that have been bad several times running."""
+def lasting_faults(gaussian: Gaussian, pulse: Pulse, least: int = LASTING_AFTER) -> int:
+    """The mask of the pulse's satellites that it has left out several times running."""
     lasting = 0
-    if streaks and len(pulse.receptions) > 2:
+    if gaussian.streaks and len(pulse.receptions) > 2:
         for i, reception in enumerate(pulse.receptions):
-            lasting |= int(streaks.get(reception.sat, 0) >= LASTING_AFTER) << i
+            lasting |= int(gaussian.streaks.get(reception.sat, 0) >= least) << i
     return lasting
 
 
-def count_streaks(streaks: dict[str, int], pulse: Pulse, left_out: int) -> None:
-    """Update how often in a row each satellite was the odd one out."""
-    if pulse.used(left_out):  # a refused pulse blames nobody
+def update_without(gaussian: Gaussian, model: Model, pulse: Pulse, left_out: int) -> None:
+    """Take in the pulse less some detections, and pay for leaving those out."""
+    update(gaussian, model, pulse, left_out)
+    if left_out:
+        gaussian.log_weight += _log_density(pulse, left_out, lasting_faults(gaussian, pulse))
+    if (left_out or gaussian.streaks) and pulse.used(left_out):  # a refused pulse blames nobody
+        streaks = gaussian.streaks.copy() if len(gaussian.streaks) < MAX_SATELLITES else {}
         for i, reception in enumerate(pulse.receptions):
             before = streaks.pop(reception.sat, 0)
             if left_out >> i & 1:
-                streaks[reception.sat] = min(before + 1, LASTING_AFTER)
+                streaks[reception.sat] = min(before + 1, LASTING_AFTER + 1)
+        gaussian.streaks = streaks
 
 
-def updated(prior: Gaussian, model: Model, pulse: Pulse, left_out: int, lasting: int = 0) -> Gaussian:
+def updated(prior: Gaussian, model: Model, pulse: Pulse, left_out: int) -> Gaussian:
     result = prior.copy()
-    update(result, model, pulse, left_out)
-    if left_out:
-        result.log_weight += log_density(pulse, left_out, lasting)
+    update_without(result, model, pulse, left_out)
     return result
 
 
-def updated_robustly(prior: Gaussian, model: Model, pulse: Pulse, lasting: int = 0) -> tuple[Gaussian, int]:
+def updated_robustly(prior: Gaussian, model: Model, pulse: Pulse) -> tuple[Gaussian, int]:
     """The likeliest update of a predicted Gaussian, found by leaving out one detection at a time."""
     best, best_mask = updated(prior, model, pulse, 0), 0
+    lasting = lasting_faults(prior, pulse)
     if lasting and pulse.used(lasting):
-        wary = updated(prior, model, pulse, lasting, lasting)
+        wary = updated(prior, model, pulse, lasting)
         if wary.log_weight > best.log_weight:
             best, best_mask = wary, lasting
     latest, mask = best, best_mask
@@ -105,10 +99,31 @@ def updated_robustly(prior: Gaussian, model: Model, pulse: Pulse, lasting: int =
         found = residuals(latest, model, pulse, mask)
         ranked = sorted([(-residual.size2(), i) for i, residual in enumerate(found) if residual.used])
         masks = [pulse.toggled(mask, i) for _, i in ranked[:_SUSPECTS]]
-        trials = [updated(prior, model, pulse, candidate, lasting) for candidate in masks]
+        trials = [updated(prior, model, pulse, candidate) for candidate in masks]
         weights = [trial.log_weight for trial in trials]
         chosen = weights.index(max(weights))
         latest, mask = trials[chosen], masks[chosen]
         if latest.log_weight > best.log_weight:
             best, best_mask = latest, mask
     return best, best_mask
+
+
+def unsteadiness(gaussian: Gaussian, model: Model, pulses: list[Pulse], left_out: list[int]) -> float:
+    """The log odds against lasting faults whose size keeps changing.
+
+    Of three satellites, any two fit some place. A bad clock gives itself away by its steady error.
+    """
+    penalty = 0.0
+    for sat, streak in gaussian.streaks.items():
+        if streak <= LASTING_AFTER:
+            continue
+        sigmas: list[float] = []
+        for pulse, mask in zip(pulses, left_out, strict=True):
+            if mask and pulse.used(mask):
+                found = residuals(gaussian, model, pulse, mask)
+                sigmas += [each.sigmas for each in found if each.sat == sat and not each.used]
+        if sigmas:
+            mean = sum(sigmas) / len(sigmas)
+            misfit = sum([(each - mean) * (each - mean) for each in sigmas])
+            penalty += min(max(0.5 * misfit - len(sigmas), 0.0), _ERRATIC_LOG_ODDS)
+    return penalty

@@ -31,25 +31,13 @@ def pack_bank(bank: Bank) -> list[Any]:
         [_pack_pulse(pulse) for pulse in bank.doubted],
         bank.strains,
         bank.refusals,
-        bank.streaks,
     ]
 
 
 def unpack_bank(packed: list[Any], body: Body) -> Bank:
-    (
-        priors,
-        gaussians,
-        pulses,
-        components,
-        newest_ns,
-        earlier,
-        cell_m,
-        found,
-        doubted,
-        strains,
-        refusals,
-        streaks,
-    ) = packed
+    (priors, gaussians, pulses, components, newest_ns, earlier, cell_m, found, doubted, strains, refusals) = (
+        packed
+    )
     model = Model(body, *priors)
     bank = Bank(model)
     bank.filters = [_unpack_gaussian(each, model) for each in gaussians]
@@ -60,7 +48,7 @@ def unpack_bank(packed: list[Any], body: Body) -> Bank:
     bank.newest_ns, bank.earlier_pulses, bank.cell_sigma_m = newest_ns, earlier, cell_m
     bank.residuals = [Residual(*each) for each in found]
     bank.doubted = [_unpack_pulse(each) for each in doubted]
-    bank.strains, bank.refusals, bank.streaks = strains, refusals, streaks
+    bank.strains, bank.refusals = strains, refusals
     return bank
 
 
@@ -78,17 +66,19 @@ def _pack_gaussian(gaussian: Gaussian) -> list[Any]:
         gaussian.heard_ns,
         (gaussian.log_weight, gaussian.measurements, gaussian.misfit, gaussian.slope2, gaussian.curvature2),
         gaussian.nav_share_per_m2,
+        gaussian.streaks,
     ]
 
 
 def _unpack_gaussian(packed: list[Any], model: Model) -> Gaussian:
-    foot_m, up, first, altitude_m, t_ns, mean, covariance, sats, heard_ns, sums, nav_share = packed
+    foot_m, up, first, altitude_m, t_ns, mean, covariance, sats, heard_ns, sums, nav_share, streaks = packed
     if len(mean) != model.block_start(len(sats)) or len(covariance) != len(mean) ** 2:
         raise ValueError("a state has the wrong size")
     gaussian = Gaussian(
         Site(model.body, vec3(foot_m), vec3(up), vec3(first), altitude_m), t_ns, mean, covariance
     )
-    gaussian.sats, gaussian.heard_ns, gaussian.nav_share_per_m2 = sats, heard_ns, nav_share
+    gaussian.sats, gaussian.heard_ns = sats, heard_ns
+    gaussian.nav_share_per_m2, gaussian.streaks = nav_share, streaks
     gaussian.log_weight, gaussian.measurements, gaussian.misfit, gaussian.slope2, gaussian.curvature2 = sums
     return gaussian
 

@@ -47,7 +47,6 @@ class _Pool:
 
 
 def residuals(gaussian: Gaussian, model: Model, pulse: Pulse, left_out: int) -> list[Residual]:
-    """The Gaussian must hold states for the pulse's satellites."""
     refused = not pulse.used(left_out)
     seen = sights(gaussian, model, pulse.receptions)
     range_pool, rate_pool = _Pool(), _Pool()

@@ -7,8 +7,6 @@ from flightgeo.estimation.dynamics import predict
 from flightgeo.estimation.history import History
 from flightgeo.estimation.outliers import (
     LASTING_AFTER,
-    lasting_faults,
-    log_density_of_all,
     misfit_limit,
     updated_robustly,
 )
@@ -94,10 +92,8 @@ def _apart(components: list[Component]) -> list[Component]:
 
 def _extend_warily(history: History, component: Component) -> Component:
     pulse, prior = history.pulses[-1], component.estimate.copy()
-    streaks: dict[str, int] = {}
-    log_density_of_all(history.pulses[:-1], component.left_out, streaks)
     predict(prior, history.model, pulse)
-    left_out = updated_robustly(prior, history.model, pulse, lasting_faults(streaks, pulse))[1]
+    left_out = updated_robustly(prior, history.model, pulse)[1]
     return extend(history, component, left_out)
 
 
@@ -135,11 +131,8 @@ def _neighbours(history: History, component: Component) -> list[list[int]]:
     worst: list[tuple[float, int, int]] = []
     best: list[tuple[float, int, int]] = []
     for k, pulse in enumerate(history.pulses):
-        mask, estimate = component.left_out[k], component.estimate
-        if any([reception.sat not in estimate.sats for reception in pulse.receptions]):  # noqa: C419
-            estimate = estimate.copy()
-            predict(estimate, history.model, pulse)
-        for i, residual in enumerate(residuals(estimate, history.model, pulse, mask)):
+        mask = component.left_out[k]
+        for i, residual in enumerate(residuals(component.estimate, history.model, pulse, mask)):
             if residual.used:
                 entry = (-residual.size2(), k, pulse.toggled(mask, i))
                 if len(pulse.used(mask)) > 2 or not worst or worst[-1][1] != k:  # a pair goes out as one

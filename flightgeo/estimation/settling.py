@@ -8,6 +8,7 @@ from flightgeo.estimation.component import Component, distortion
 from flightgeo.estimation.gaussian import Gaussian, log_sum, merged
 from flightgeo.estimation.history import History
 from flightgeo.estimation.odds import is_negligible
+from flightgeo.estimation.outliers import lasting_faults
 from flightgeo.estimation.search import DISTORTED, sliced
 from flightgeo.limits import MAX_COMPONENTS, MAX_KEPT_PULSES
 
@@ -28,6 +29,9 @@ def can_settle(history: History, components: list[Component]) -> bool:
         return False
     total = log_sum([component.log_weight for component in components])
     is_full = len(history.pulses) >= MAX_KEPT_PULSES
+    is_contested = components[0].log_weight - total < -_NEGLIGIBLE
+    if is_contested and not is_full and lasting_faults(components[0].estimate, history.pulses[-1]):
+        return False  # only the kept pulses can show which satellite is at fault
     fault = 0.0
     for component in components:
         estimate = component.estimate
@@ -41,12 +45,15 @@ def can_settle(history: History, components: list[Component]) -> bool:
     return fault < 1.0
 
 
-def settle(bank: Bank) -> None:
+def settle(bank: Bank, is_linear: bool = False) -> None:
+    """Give up the kept pulses. Filters that were not shown to be linear get an allowance for their bend."""
     filters: list[Gaussian] = []
     for component in bank.components:
         gaussian = component.estimate.copy()
         gaussian.log_weight = component.log_weight
-        gaussian.widen_for_bend()
+        if not is_linear:
+            gaussian.widen_for_bend()
+        gaussian.slope2 = gaussian.curvature2 = 0.0
         gaussian.recentre()
         filters.append(gaussian)
     bank.earlier_pulses = bank.pulses()

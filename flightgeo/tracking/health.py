@@ -19,6 +19,7 @@ class SatelliteHealth:
         self,
         used: int = 0,
         left_out: int = 0,
+        judged: int = 0,
         residual_ns: float = 0.0,
         sigmas2: float = 0.0,
         left_out_share: float = 0.0,
@@ -26,6 +27,7 @@ class SatelliteHealth:
     ) -> None:
         self.used = used
         self.left_out = left_out
+        self.judged = judged  # how many went into the averages
         self.residual_ns = residual_ns
         self.sigmas2 = sigmas2
         self.left_out_share = left_out_share
@@ -35,6 +37,7 @@ class SatelliteHealth:
         return [
             self.used,
             self.left_out,
+            self.judged,
             self.residual_ns,
             self.sigmas2,
             self.left_out_share,
@@ -52,20 +55,28 @@ class SatelliteHealth:
             "residual_rms_sigmas": rms_sigmas,
             "left_out_share": self.left_out_share,
             "clock_bias_ns": self.clock_bias_ns,
-            "suspect": poor and self.used + self.left_out >= _LEAST_DETECTIONS,
+            "suspect": poor and self.judged >= _LEAST_DETECTIONS,
         }
 
 
-def note_residuals(health: dict[str, SatelliteHealth], bank: Bank) -> None:
+def note_residuals(health: dict[str, SatelliteHealth], bank: Bank, is_resolved: bool) -> None:
     """Add the bank's last pulse to the statistics."""
     leader, model = bank.leader(), bank.model
+    used = 0
+    for residual in bank.residuals:
+        used += residual.used
+    # While the place is in doubt, so is which satellite was the odd one out.
+    blames_fairly = is_resolved or used in (0, len(bank.residuals))
     for residual in bank.residuals:
         own = health.get(residual.sat)
         if own is None:
             own = health[residual.sat] = SatelliteHealth()
         own.used += residual.used
         own.left_out += not residual.used
-        gain = 1.0 / min(own.used + own.left_out, _MEMORY_DETECTIONS)
+        if not blames_fairly:
+            continue
+        own.judged += 1
+        gain = 1.0 / min(own.judged, _MEMORY_DETECTIONS)
         sigmas = min(abs(residual.sigmas), _CLIPPED_SIGMAS)
         own.residual_ns += gain * (residual.range_m / METRES_PER_NS - own.residual_ns)
         own.sigmas2 += gain * (sigmas * sigmas - own.sigmas2)

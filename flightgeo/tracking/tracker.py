@@ -234,10 +234,10 @@ class Tracker:
             track = self._track_for(group, pulse)
             if track is not None:
                 self._update(track, pulse)
-        except SingularGeometry as error:
+        except SingularGeometry as singular:
             self._reports.drop("toa_singular", count)
             self._reports.event(
-                events.SINGULAR_GEOMETRY, {"emitter": group.emitter or None, "cause": str(error)}
+                events.SINGULAR_GEOMETRY, {"emitter": group.emitter or None, "cause": str(singular)}
             )
         except Exception as error:  # banks are replaced whole, so this one is as it was
             self._reports.drop("toa_failed", count)
@@ -272,7 +272,7 @@ class Tracker:
         if bank.fault:
             self._reports.event(events.SINGULAR_GEOMETRY, {"emitter": track.emitter, "cause": bank.fault})
         if fix is not None:
-            note_residuals(self._health, bank)
+            note_residuals(self._health, bank, fix["status"] == "resolved")
             self._reports.outputs.append(("fix", fix))
         if track.unnamed and self._association.loaded:
             self._association.note(track)

@@ -1,0 +1,103 @@
+"""Bad detections, bad satellites, and emitters that are no longer where they were."""
+
+import numpy as np
+import pytest
+
+from flightgeo.geometry.body import EARTH
+from support.sky import (
+    BEACON,
+    PAIR,
+    PAPER,
+    SIX,
+    TEN,
+    Flight,
+    belief_in,
+    by_time,
+    delayed,
+    fixes_of,
+    is_found,
+    left_out,
+    miss_of,
+)
+
+
+def noisy(sky, times_s=TEN, place_m=BEACON, seed=1):
+    return sky.one_pass(place_m, times_s, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("late_ns", [2_000, 100_000])
+@pytest.mark.parametrize("sat", ["S1", "S4"])
+def test_a_bad_detection_of_the_first_pulse_is_left_out_at_once(sat, late_ns):
+    (fix,) = fixes_of(delayed(noisy(SIX, [0.0]), sat, 0, 0, late_ns))
+    bad = next(detection for detection in fix["detections"] if detection["sat"] == sat)
+    assert left_out(fix) == [sat]
+    assert bad["residual_ns"] == pytest.approx(late_ns, abs=1_000) and bad["residual_sigmas"] > 5
+    assert belief_in(fix, BEACON) > 0.9
+
+
+@pytest.mark.parametrize("sky", [PAPER, PAIR], ids=["three", "two"])
+@pytest.mark.parametrize("sat", ["S1", "S2"])
+def test_a_bad_first_detection_that_nothing_could_check_is_thrown_out_later(sky, sat):
+    fixes = fixes_of(delayed(noisy(sky), sat, 0, 0, 8_000))
+    assert is_found(fixes[-1], BEACON)
+    assert all(fix["status"] == "ambiguous" or is_found(fix, BEACON) for fix in fixes)
+
+
+def test_a_single_unchecked_root_is_not_called_resolved():
+    (fix,) = fixes_of(noisy(SIX.only("S1", "S2", "S3"), [0.0]))
+    assert fix["status"] == "ambiguous"
+    assert belief_in(fix, BEACON) > 0.95 and fix["modes"][1]["elsewhere"]
+
+
+@pytest.mark.parametrize("time_s", [30, 120], ids=["young", "settled"])
+def test_the_rest_of_a_pulse_is_used(time_s):
+    fixes = fixes_of(delayed(noisy(PAPER, 10.0 * np.arange(14)), "S2", time_s, time_s, 5_000))
+    assert [left_out(fix) for fix in fixes] == [["S2"] if k == time_s // 10 else [] for k in range(14)]
+    assert fixes[-1]["pulses"] == 14
+
+
+def test_a_refused_pulse_gives_a_fix_with_nothing_changed():
+    *_, before, refused, after = fixes_of(delayed(noisy(PAIR, 10.0 * np.arange(16)), "S2", 140, 140, 5_000))
+    assert [fix["pulses"] for fix in (before, refused, after)] == [14, 14, 15]
+    assert left_out(refused) == ["S1", "S2"]
+    assert refused["modes"][0]["pos_m"] == pytest.approx(before["modes"][0]["pos_m"], abs=1e-3)
+
+
+@pytest.mark.parametrize("first_s", [0, 30, 100])
+@pytest.mark.parametrize("sky", [PAPER, SIX], ids=["three", "six"])
+def test_a_satellite_with_a_bad_clock_is_named_and_makes_no_ghost(sky, first_s):
+    flight = Flight().send(delayed(noisy(sky, 10.0 * np.arange(24)), "S2", first_s, 999, 3_000))
+    satellites = flight.tracker.health()["satellites"]
+    assert [name for name, health in satellites.items() if health["suspect"]] == ["S2"]
+    assert left_out(flight.fixes[-1]) == ["S2"]
+    assert is_found(flight.fixes[-1], BEACON) and flight.codes == []
+
+
+@pytest.mark.parametrize("sky", [PAPER, PAIR], ids=["three", "two"])
+@pytest.mark.parametrize("lat_deg", [5.65, 11.0], ids=["10 km", "600 km"])
+def test_a_beacon_that_was_carried_elsewhere_is_found_again(sky, lat_deg):
+    new_m = EARTH.position(lat_deg, -9.6494)
+    before, after = noisy(sky, 7.0 * np.arange(14)), noisy(sky, 100 + 10.0 * np.arange(14), new_m, seed=2)
+    flight = Flight().send(by_time(before + after))
+    assert is_found(flight.fixes[13], BEACON) and is_found(flight.fixes[-1], new_m)
+    assert flight.codes == ["emitter_restarted"]
+    assert flight.fixes[-1]["pulses"] <= 14
+
+
+def test_a_bank_that_keeps_refusing_pulses_stops_claiming_to_be_resolved():
+    messages = delayed(
+        delayed(noisy(PAIR, 10.0 * np.arange(16)), "S2", 140, 140, 9_000), "S1", 150, 150, 9_000
+    )
+    assert [fix["status"] for fix in fixes_of(messages)[-3:]] == ["resolved", "resolved", "ambiguous"]
+
+
+def test_scattered_outliers_never_restart_a_bank():
+    rng, times_s = np.random.default_rng(3), np.arange(0.0, 200.0, 1.0)
+    messages = noisy(PAPER, times_s)
+    for time_s in times_s[rng.random(len(times_s)) < 0.3]:
+        messages = delayed(messages, f"S{rng.integers(1, 4)}", time_s, time_s, int(rng.uniform(1e3, 1e4)))
+    flight = Flight().send(messages)
+    assert flight.codes == []
+    assert (
+        is_found(flight.fixes[-1], BEACON) and miss_of(flight.fixes[-1]["modes"][0], BEACON).error_m < 1_000
+    )
