@@ -12,6 +12,8 @@ from flightgeo.tracking.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
 
 FORMAT_VERSION: Final = 1
+# SQLite keeps this comment with the schema: a second copy of the version, against damage to the header's.
+_FORMAT_MARK: Final = f"/* format {FORMAT_VERSION} */"
 _APPLICATION_ID: Final = int.from_bytes(b"fgeo")
 _SQLITE_MAGIC: Final = b"SQLite format 3\0"
 # A flood of new emitters, which have fewer pulses than this, displaces only its own kind.
@@ -20,7 +22,9 @@ _ESTABLISHED_PULSES: Final = 5
 _SCHEMA: Final = f"""
     PRAGMA application_id = {_APPLICATION_ID};
     PRAGMA user_version = {FORMAT_VERSION};
-    CREATE TABLE service (body TEXT, time_ns INTEGER, next_fix INTEGER, next_recording INTEGER);
+    CREATE TABLE service (
+        {_FORMAT_MARK} body TEXT, time_ns INTEGER, next_fix INTEGER, next_recording INTEGER
+    );
     CREATE TABLE banks (
         emitter TEXT PRIMARY KEY, newest_ns INTEGER, unnamed INTEGER, pulses INTEGER,
         data BLOB, checksum INTEGER
@@ -132,8 +136,8 @@ class Database:
             self._connection.close()
 
     def check(self) -> None:
-        """Read the whole file."""
-        (verdict,) = self._execute("PRAGMA quick_check(1)").fetchone()
+        """Read the whole file. A quick check would miss a damaged name in the index, which hides its bank."""
+        (verdict,) = self._execute("PRAGMA integrity_check(1)").fetchone()
         if verdict != "ok":
             raise DamagedStoreError(verdict.splitlines()[-1])
 
@@ -238,6 +242,8 @@ class Database:
             raise DamagedStoreError("it is not a flightgeo store")
         (version,) = self._execute("PRAGMA user_version").fetchone()
         if version > FORMAT_VERSION:
+            if self._is_rotten(version):
+                raise DamagedStoreError(f"its format number has turned into {version}")
             raise InputError(
                 f"{path} has format {version}, newer than the format {FORMAT_VERSION} that this flightgeo "
                 "reads: upgrade flightgeo, or give another --state folder"
@@ -250,6 +256,16 @@ class Database:
                 f'{path} was made for body = "{body}", but the settings say "{self._body}": '
                 "change the setting, or give another --state folder"
             )
+
+    def _is_rotten(self, version: int) -> bool:
+        """Whether the schema has our format, and the header's number is ours but for a bit or its high bytes.
+
+        Any other number may be meant, and a newer store must not be touched.
+        """
+        flipped = version ^ FORMAT_VERSION
+        query = "SELECT 1 FROM sqlite_master WHERE instr(sql, ?)"
+        is_ours = self._execute(query, (_FORMAT_MARK,)).fetchone() is not None
+        return is_ours and (flipped.bit_count() == 1 or flipped & 0xFF == 0)
 
     def _set_progress(self, progress: Progress) -> None:
         self._execute("UPDATE service SET time_ns = ?, next_fix = ?, next_recording = ?", progress)

@@ -154,6 +154,33 @@ def test_another_body_and_a_newer_format_are_refused_untouched(tmp_path):
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
 
 
+@pytest.mark.parametrize(("offset", "flip"), [(63, 0x01), (63, 0x02), (63, 0x80), (61, 0x5A), (60, 0x80)])
+def test_a_damaged_format_number_costs_no_bank(tmp_path, offset, flip):
+    path = fill(tmp_path, 5)
+    data = bytearray(path.read_bytes())
+    data[offset] ^= flip  # SQLite's header holds the user version in bytes 60 to 63
+    path.write_bytes(data)
+    with opened(tmp_path) as store:
+        assert (intact(store, 5), store.events) == (5, ["store_damaged"])
+
+
+def test_a_newer_format_one_bit_from_ours_is_still_refused(tmp_path):
+    path = fill(tmp_path, 1)
+    run_sql(path, "PRAGMA user_version = 3")
+    path.write_bytes(path.read_bytes().replace(b"format 1", b"format 3"))
+    with pytest.raises(InputError, match="format 3, newer"), opened(tmp_path):
+        pass
+
+
+def test_a_damaged_name_in_the_index_is_noticed_and_costs_no_bank(tmp_path):
+    path = fill(tmp_path, 20)
+    data = path.read_bytes()
+    at = data.index(b"E17\x12")  # the name, then its row's number
+    path.write_bytes(data[:at] + b"X" + data[at + 1 :])
+    with opened(tmp_path) as store:
+        assert (intact(store, 20), store.events) == (20, ["store_damaged"])
+
+
 def test_a_flood_of_new_emitters_keeps_the_cap_and_spares_the_established(tmp_path):
     path = fill(tmp_path, 100)
     with opened(tmp_path, max_mb=0.5) as store:
