@@ -54,12 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    try:
-        with ExitStack() as stack:
-            return _run(arguments, stack)
-    except InputError as error:
-        # A refusal quotes the file, whose text must not command the terminal.
-        raise InputError("\n".join(map(printable, str(error).split("\n")))) from None
+    with ExitStack() as stack:
+        return _run(arguments, stack)
 
 
 def _run(arguments: argparse.Namespace, stack: ExitStack) -> int:

@@ -16,7 +16,6 @@ from flightgeo.ground.outlines import Array, normals_under, to_lon_lat, to_norma
 from flightgeo.ground.scenario_bounds import ideal_reception, world_models
 from flightgeo.ground.workers import map_on_cores
 from flightgeo_interfaces.errors import InputError
-from flightgeo_interfaces.names import printable
 from flightgeo_sim.scenario import Scenario, to_ns
 from flightgeo_sim.tables import BeaconTable
 
@@ -151,7 +150,7 @@ def _pick_beacon(scenario: Scenario, name: str | None) -> BeaconTable:
     for beacon in scenario.file.beacon:
         if beacon.name == name:
             return beacon
-    known = ", ".join(printable(beacon.name) for beacon in scenario.file.beacon) or "none"
+    known = ", ".join(beacon.name for beacon in scenario.file.beacon) or "none"
     raise InputError(f"{scenario.name} has no beacon called {name!r}. It has: {known}")
 
 

@@ -1,4 +1,4 @@
-"""GeoJSON, KML and CSV: every mode of each emitter's latest fix, written one emitter at a time."""
+"""GeoJSON, KML and CSV: every candidate of each emitter's latest fix, written one emitter at a time."""
 
 import csv
 import html
@@ -12,6 +12,7 @@ from flightgeo.ground import labels
 from flightgeo.ground.outlines import ellipse_polygons
 from flightgeo.ground.results import ReplayResult
 from flightgeo.ground.time_scales import utc_text
+from flightgeo_interfaces.candidates import candidates, elsewhere_probability, standing
 from flightgeo_interfaces.fixes import Fix, Mode
 from flightgeo_interfaces.names import printable
 
@@ -21,6 +22,7 @@ COLUMNS: Final = (
     "mode",
     "modes",
     "probability",
+    "elsewhere_probability",
     "lat_deg",
     "lon_deg",
     "alt_m",
@@ -89,16 +91,17 @@ def write_kml(result: ReplayResult, file: TextIO) -> None:
 
 
 def _records(body: Body, fix: Fix) -> Iterator[tuple[Mode, dict[str, Any]]]:
-    """Each mode with its `COLUMNS`."""
-    time = utc_text(fix.t_ns)
-    for rank, mode in enumerate(fix.modes, start=1):
+    """Each candidate with its `COLUMNS`."""
+    time, modes = utc_text(fix.t_ns), candidates(fix)
+    for rank, mode in enumerate(modes, start=1):
         velocity_mps = labels.ground_velocity_mps(body, mode)
         values = (
             fix.emitter,
-            fix.status,
+            standing(fix),
             rank,
-            len(fix.modes),
+            len(modes),
             mode.probability,
+            elsewhere_probability(fix),
             round(mode.lat_deg, DECIMALS_DEG),
             round(mode.lon_deg, DECIMALS_DEG),
             round(mode.alt_m, 3),
@@ -124,7 +127,7 @@ def _rings(body: Body, mode: Mode) -> list[list[list[float]]]:
 
 def _features(body: Body, fix: Fix) -> Iterator[dict[str, Any]]:
     for mode, record in _records(body, fix):
-        colour = _RULED_OUT_COLOUR if _is_ruled_out(record) else labels.STATUS_COLOURS[fix.status]
+        colour = _RULED_OUT_COLOUR if _is_ruled_out(record) else labels.STATUS_COLOURS[standing(fix)]
         yield {
             "type": "Feature",
             "geometry": {"type": "Point", "coordinates": [record["lon_deg"], record["lat_deg"]]},
@@ -152,11 +155,12 @@ def _placemarks(body: Body, fix: Fix) -> Iterator[str]:
         ruled_out = _is_ruled_out(record)
         chance = labels.percent_text(mode.probability)
         title = name
-        if ruled_out or fix.status == "ambiguous":
-            title += f" ({'ruled out' if ruled_out else 'ambiguous'}, {chance})"
+        if ruled_out or fix.status != "resolved":
+            title += f" ({'ruled out' if ruled_out else standing(fix)}, {chance})"
         lines = (
             name,
-            f"{fix.status}: mode {record['mode']} of {len(fix.modes)}, probability {chance}",
+            f"{standing(fix)}: mode {record['mode']} of {record['modes']}, probability {chance}",
+            *filter(None, [labels.elsewhere_text(fix)]),
             labels.place_text(mode),
             f"95 % ellipse: semi-axes {labels.ellipse_text(mode.ellipse)}",
             f"{labels.count_text(fix.pulses, 'pulse')}, the newest at {record['time']}",
@@ -182,7 +186,7 @@ def _placemarks(body: Body, fix: Fix) -> Iterator[str]:
             yield (
                 f"<Placemark><name>{escape(title + suffix)}</name>"
                 f"<visibility>{int(not ruled_out)}</visibility><description>{description}</description>"
-                f"<styleUrl>#{'ruled-out' if ruled_out else fix.status}</styleUrl>"
+                f"<styleUrl>#{'ruled-out' if ruled_out else standing(fix)}</styleUrl>"
                 f"<ExtendedData>{data}</ExtendedData>{geometry}</Placemark>\n"
             )
 

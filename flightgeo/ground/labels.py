@@ -5,10 +5,11 @@ from typing import Final
 
 from flightgeo.geometry.body import Body, east_north
 from flightgeo.geometry.vectors import Vec3, dot
+from flightgeo_interfaces.candidates import candidates, elsewhere_probability, standing
 from flightgeo_interfaces.fixes import Ellipse, Fix, Mode
 
 # Blue and orange stay apart for colour-blind readers.
-STATUS_COLOURS: Final = {"resolved": "#0b62c4", "ambiguous": "#d96d00"}
+STATUS_COLOURS: Final = {"resolved": "#0b62c4", "ambiguous": "#d96d00", "tentative": "#6b7480"}
 NO_VALUE: Final = "-"
 TIMES: Final = "\N{MULTIPLICATION SIGN}"
 
@@ -59,7 +60,16 @@ def ellipse_text(ellipse: Ellipse) -> str:
 
 
 def status_text(fix: Fix) -> str:
-    return fix.status if fix.status == "resolved" else f"ambiguous: {count_text(len(fix.modes), 'mode')}"
+    if fix.status == "resolved":
+        return fix.status
+    text = f"{standing(fix)}: {count_text(len(candidates(fix)), 'mode')}"
+    return f"{text}, {elsewhere_text(fix)}" if elsewhere_text(fix) else text
+
+
+def elsewhere_text(fix: Fix) -> str:
+    """Empty if the fix has no catch-all mode."""
+    probability = elsewhere_probability(fix)
+    return f"{100 * probability:.2g} % elsewhere" if probability else ""
 
 
 def vec3(values: list[float]) -> Vec3:

@@ -22,6 +22,7 @@ from flightgeo.limits import MAX_SATELLITES
 from flightgeo.service.events import ALL_EVENTS, REJECT_CAUSES
 from flightgeo.tracking.events import DROP_CAUSES
 from flightgeo.tracking.settings import TrackerSettings
+from flightgeo_interfaces.candidates import candidates, standing
 from flightgeo_interfaces.fixes import Fix, Mode
 from flightgeo_interfaces.names import printable
 
@@ -59,6 +60,7 @@ td svg {{ width: 26px; height: 26px; margin-right: .5rem; vertical-align: middle
 ellipse {{ fill: currentColor; fill-opacity: .2; stroke: currentColor; stroke-width: .08 }}
 .resolved {{ color: {labels.STATUS_COLOURS["resolved"]} }}
 .ambiguous {{ color: #b35900; font-weight: 600 }}
+.tentative {{ color: {labels.STATUS_COLOURS["tentative"]}; font-style: italic }}
 </style></head><body>
 """
 _PATH: Final = re.compile(rb'<path d="[^"]*"')
@@ -97,14 +99,15 @@ def _overview(result: ReplayResult, detailed: list[Fix]) -> Figure:
 
 
 def _summary(result: ReplayResult) -> Iterator[Markup]:
-    emitters, resolved = result.counts()
+    tracks, resolved, tentative = result.counts()
     yield _tag("h1", "flightgeo report")
     about = f"{result.body.name.capitalize()}, {result.settings.estimator.method} method."
     yield _note(f"{about} From {', '.join(result.sources)}." if result.sources else about)
     totals = {
-        "emitters": emitters,
+        "emitters": tracks - tentative,
         "resolved": resolved,
-        "ambiguous": emitters - resolved,
+        "ambiguous": tracks - tentative - resolved,
+        **({"tentative tracks": tentative} if tentative else {}),
         "detections": result.detections,
         "dropped": result.dropped.total(),
         "warnings": result.warning_count,
@@ -116,7 +119,7 @@ def _summary(result: ReplayResult) -> Iterator[Markup]:
 
 def _emitters(result: ReplayResult) -> Iterator[Markup]:
     yield _heading("emitters")
-    count, _ = result.counts()
+    count, _, tentative = result.counts()
     if not count:
         yield _tag("p", "No emitter was located. The section on dropped input may say why.")
         return
@@ -130,7 +133,7 @@ def _emitters(result: ReplayResult) -> Iterator[Markup]:
             if fix.emitter in anchors
             else fix.emitter,
             _status(fix),
-            *_mode_cells(fix, fix.modes[0]),
+            *_mode_cells(fix, candidates(fix)[0]),
             f"{fix.pulses:,}",
             utc_seconds_text(fix.t_ns),
         ]
@@ -140,7 +143,9 @@ def _emitters(result: ReplayResult) -> Iterator[Markup]:
     yield _table(["Emitter", "Status", *mode_columns, "Pulses", "Last pulse"], rows)
     yield _note(
         "Each row gives the most probable mode, with its ellipse's semi-axes. A fix is resolved once that "
-        "mode's probability reaches 99 %. Until then the emitter may be at any of its modes."
+        "mode's probability reaches 99 %. Until then the emitter may be at any of its modes, or "
+        "elsewhere, if they rest on bad detections."
+        + (" A tentative track has too few pulses to tell it from chance." if tentative else "")
     )
     if count > MAX_DETAILED:
         text = f"The {MAX_DETAILED} emitters with the most pulses are shown in detail below."
@@ -151,7 +156,7 @@ def _emitters(result: ReplayResult) -> Iterator[Markup]:
         moves = fix.modes[0].vel_mps is not None
         modes = (
             [str(rank), *_mode_cells(fix, mode), f"{mode.alt_m:z,.0f} m", *_motion_cells(result.body, mode)]
-            for rank, mode in enumerate(fix.modes, start=1)
+            for rank, mode in enumerate(candidates(fix), start=1)
         )
         yield _tag(
             "section",
@@ -224,7 +229,7 @@ def _mode_cells(fix: Fix, mode: Mode) -> list[str]:
     ellipse = mode.ellipse
     thickness = max(0.02, ellipse.semi_minor_m / max(ellipse.semi_major_m, 1e-9))
     shape = Markup(
-        f'<svg class="{fix.status}" viewBox="-1.1 -1.1 2.2 2.2" aria-hidden="true">'
+        f'<svg class="{standing(fix)}" viewBox="-1.1 -1.1 2.2 2.2" aria-hidden="true">'
         f'<ellipse rx="{thickness:.2f}" ry="1" transform="rotate({ellipse.azimuth_deg:.0f})"/></svg>'
     )
     return [
@@ -241,7 +246,7 @@ def _motion_cells(body: Body, mode: Mode) -> list[str]:
 
 
 def _status(fix: Fix) -> Markup:
-    return _tag("span", labels.status_text(fix), class_=fix.status)
+    return _tag("span", labels.status_text(fix), class_=standing(fix))
 
 
 def _counts_table(title: str, counts: Mapping[str, int], meanings: Mapping[str, str]) -> Markup:

@@ -22,6 +22,7 @@ from flightgeo.ground.maps import LocalMap, Map, WorldMap, fits_local_map, joine
 from flightgeo.ground.outlines import Array, ellipse_normals, normalised, normals_under, to_surface_m
 from flightgeo.ground.results import ReplayResult
 from flightgeo.ground.timeline import PASS_GAP_NS, Timeline
+from flightgeo_interfaces.candidates import candidates, standing
 from flightgeo_interfaces.fixes import Fix, Mode
 from flightgeo_interfaces.names import printable
 
@@ -37,14 +38,14 @@ STATE_REACH_NS: Final = 65 * 10**9
 _TRACK: Final[dict[str, Any]] = {"color": INK, "linewidth": 0.9, "zorder": 3}
 _FIRST_LINES: Final[dict[str, Any]] = {"color": "#8e5bb5", "linestyle": "dashed", "linewidth": 0.9}
 _LAST_LINES: Final[dict[str, Any]] = {"color": "#14907a", "linestyle": "solid", "linewidth": 0.9}
-_MARKERS: Final = {"resolved": "o", "ambiguous": "D"}
+_MARKERS: Final = {"resolved": "o", "ambiguous": "D", "tentative": "."}
 
 
 def overview_figure(result: ReplayResult, fixes: Iterable[Fix], detailed: list[Fix]) -> Figure:
     """Every emitter on one map. Ground tracks are those of the passes that heard `detailed`."""
     places: dict[str, list[list[float]]] = {status: [] for status in _MARKERS}
     for fix in fixes:
-        places[fix.status] += [mode.pos_m for mode in _drawn_modes(fix)]
+        places[standing(fix)] += [mode.pos_m for mode in _drawn_modes(fix)]
     normals = {status: normals_under(result.body, np.array(found)) for status, found in places.items()}
     times_ns = [result.steps(fix.emitter, MAX_STEPS)["t_ns"] for fix in detailed]
     tracks = _ground_tracks(result, _satellites(detailed), np.concatenate(times_ns)) if detailed else []
@@ -56,18 +57,19 @@ def overview_figure(result: ReplayResult, fixes: Iterable[Fix], detailed: list[F
     chart = LocalMap(axes, result.body, everything, aspect=2.0) if is_local else WorldMap(axes, result.body)
     chart.line(joined(tracks), **_TRACK, label="ground tracks")
     crowded = sum(map(len, normals.values())) > 300
-    for status, label in (("ambiguous", "modes of ambiguous fixes"), ("resolved", "resolved")):
+    for status in reversed(_MARKERS):
         if len(normals[status]):
+            label = status if status == "resolved" else f"modes of {status} fixes"
             style = _marker(status) | ({"markersize": 2.5, "markeredgewidth": 0.5} if crowded else {})
             chart.points(normals[status], **style, label=label, rasterized=crowded)
     for fix in detailed:
-        _draw_ellipses(chart, fix, fix.modes[:1])
+        _draw_ellipses(chart, fix, candidates(fix)[:1])
     if result.counts()[0] <= MAX_LABELS:
         for fix in detailed:
             name = _short(fix.emitter) + ("?" if fix.status == "ambiguous" else "")
             for mode in _drawn_modes(fix)[:2]:
                 chart.label(_normal(result.body, mode), name, fontsize=8)
-    figure.legend(loc="outside lower center", ncols=3)
+    figure.legend(loc="outside lower center", ncols=4)
     return figure
 
 
@@ -127,7 +129,7 @@ def range_difference_lines(result: ReplayResult, fix: Fix, normals: Array) -> li
 
     A line of position is where that is zero. It is NaN out of either satellite's sight.
     """
-    mode = fix.modes[0]
+    mode = candidates(fix)[0]
     places_m = to_surface_m(result.body, normals, mode.alt_m)
     misfits_m: list[Array] = []
     for detection in fix.detections:
@@ -173,14 +175,14 @@ def _draw_geometry(axes: Axes, result: ReplayResult, fix: Fix, times_ns: Times) 
 
 def _draw_ellipses(chart: Map, fix: Fix, modes: list[Mode]) -> None:
     outlines = joined([ellipse_normals(chart.body, mode) for mode in modes])
-    chart.line(outlines, color=labels.STATUS_COLOURS[fix.status], linewidth=0.8, zorder=5)
+    chart.line(outlines, color=labels.STATUS_COLOURS[standing(fix)], linewidth=0.8, zorder=5)
 
 
 def _draw_modes(chart: Map, fix: Fix, modes: list[Mode]) -> None:
-    colour = labels.STATUS_COLOURS[fix.status]
+    colour = labels.STATUS_COLOURS[standing(fix)]
     _draw_ellipses(chart, fix, modes)
     centres = np.array([_normal(chart.body, mode) for mode in modes])
-    chart.points(centres, **_marker(fix.status), label="fix" if fix.status == "resolved" else "modes now")
+    chart.points(centres, **_marker(standing(fix)), label="fix" if fix.status == "resolved" else "modes now")
     for rank, mode in enumerate(modes[:2]):
         chart.label(
             centres[rank],
@@ -193,12 +195,12 @@ def _draw_modes(chart: Map, fix: Fix, modes: list[Mode]) -> None:
 
 
 def _draw_close_up(axes: Axes, body: Body, fix: Fix, mode: Mode, steps: NDArray[np.void]) -> None:
-    colour = labels.STATUS_COLOURS[fix.status]
+    colour = labels.STATUS_COLOURS[standing(fix)]
     unit_m, unit = (1.0, "m") if mode.ellipse.semi_major_m < 1_000 else (1e3, "km")
     a, b = mode.ellipse.semi_major_m / unit_m, mode.ellipse.semi_minor_m / unit_m
     angle_deg = 90 - mode.ellipse.azimuth_deg
     axes.add_patch(Ellipse((0, 0), 2 * a, 2 * b, angle=angle_deg, facecolor=f"{colour}30", edgecolor=colour))
-    axes.plot(0, 0, **_marker(fix.status))
+    axes.plot(0, 0, **_marker(standing(fix)))
     if fix.status == "resolved" and len(steps) > 1:
         plane = np.array(east_north(body.up(labels.vec3(mode.pos_m))))
         offsets_m = np.column_stack([steps["x_m"], steps["y_m"], steps["z_m"]]) - mode.pos_m
@@ -215,14 +217,14 @@ def _draw_close_up(axes: Axes, body: Body, fix: Fix, mode: Mode, steps: NDArray[
     if fix.status == "resolved":
         axes.set_title(f"95 % ellipse at {labels.place_text(mode)}: {labels.ellipse_text(mode.ellipse)}")
     else:
-        axes.set_title(f"Mode {fix.modes.index(mode) + 1}: 95 % ellipse")
+        axes.set_title(f"Mode {candidates(fix).index(mode) + 1}: 95 % ellipse")
 
 
 def _draw_history(probability_axes: Axes, size_axes: Axes, steps: NDArray[np.void]) -> None:
     timeline = Timeline(steps["t_ns"])
     elapsed = timeline.places(steps["t_ns"])
     style = "o-" if len(steps) <= 60 else "-"
-    blue, orange = labels.STATUS_COLOURS.values()
+    blue, orange = labels.STATUS_COLOURS["resolved"], labels.STATUS_COLOURS["ambiguous"]
     probability_axes.plot(elapsed, steps["first"], style, color=blue, markersize=3, label="first mode")
     probability_axes.plot(elapsed, steps["second"], style, color=orange, markersize=3, label="second mode")
     probability_axes.set(title="Probability", ylim=(-0.04, 1.04))
@@ -281,7 +283,7 @@ def _satellites(fixes: list[Fix]) -> list[str]:
 def _drawn_modes(fix: Fix) -> list[Mode]:
     if fix.status == "resolved":
         return fix.modes[:1]
-    return [mode for mode in fix.modes if mode.probability >= FAINTEST_PROBABILITY]
+    return [mode for mode in candidates(fix) if mode.probability >= FAINTEST_PROBABILITY]
 
 
 def _normal(body: Body, mode: Mode) -> Array:

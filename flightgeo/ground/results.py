@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from flightgeo.geometry.body import BODIES
 from flightgeo.limits import MAX_SATELLITES
-from flightgeo.service.events import ALL_RESET, EMITTER_RESET
-from flightgeo.tracking.events import EMITTER_EXPIRED, EMITTER_MERGED, EMITTER_RESTARTED, Output
+from flightgeo.service.events import ALL_RESET
+from flightgeo.tracking.events import EMITTER_RESTARTED, Output
 from flightgeo.tracking.settings import TrackerSettings
+from flightgeo_interfaces.candidates import WITHDRAWING_CODES
 from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.telemetry import Nav, Toa
 
-WITHDRAWING_CODES: Final = (EMITTER_MERGED.code, EMITTER_EXPIRED.code, EMITTER_RESET.code)
 MAX_WARNINGS: Final = 50
 NAV_SPACING_NS: Final = 5 * 10**9  # closer states add nothing to a map
 
@@ -31,14 +31,15 @@ RESIDUAL: Final = np.dtype([("t_ns", "i8"), ("sigmas", "f8"), ("freq_sigmas", "f
 
 _SCHEMA: Final = """
 PRAGMA journal_mode = OFF;
-CREATE TABLE emitter (name TEXT PRIMARY KEY, first_step, resolved, pulses, first, latest);
+CREATE TABLE emitter (name TEXT PRIMARY KEY, first_step, resolved, tentative, pulses, first, latest);
 CREATE TABLE step (emitter, t_ns, first, second, semi_major_m, semi_minor_m, x_m, y_m, z_m);
 CREATE TABLE residual (sat, t_ns, used, ns, sigmas, freq_sigmas);
 CREATE TABLE state (sat, t_ns, state, PRIMARY KEY (sat, t_ns)) WITHOUT ROWID;
 """
 _KEEP_FIX: Final = """
-INSERT INTO emitter VALUES (:name, :step, :resolved, :pulses, :fix, :fix) ON CONFLICT DO UPDATE
-SET resolved = :resolved, pulses = :pulses, first = coalesce(first, :fix), latest = :fix
+INSERT INTO emitter VALUES (:name, :step, :resolved, :tentative, :pulses, :fix, :fix) ON CONFLICT DO UPDATE
+SET resolved = :resolved, tentative = :tentative, pulses = :pulses,
+    first = coalesce(first, :fix), latest = :fix
 """
 
 
@@ -89,22 +90,24 @@ class ReplayResult:
         if len(self.warnings) < MAX_WARNINGS:
             self.warnings.append(text)
 
-    def counts(self) -> tuple[int, int]:
-        """How many emitters there are, and how many of them are resolved."""
-        emitters, resolved = self._execute("SELECT count(*), total(resolved) FROM emitter").fetchone()
-        return emitters, int(resolved)
+    def counts(self) -> tuple[int, int, int]:
+        """How many tracks there are, and how many of them are resolved and tentative."""
+        query = "SELECT count(*), total(resolved), total(tentative) FROM emitter"
+        tracks, resolved, tentative = self._execute(query).fetchone()
+        return tracks, int(resolved), int(tentative)
 
     def has_non_ascii_names(self) -> bool:
         return not all(name.isascii() for (name,) in self._execute("SELECT name FROM emitter"))
 
     def fixes(self) -> Iterator[Fix]:
-        """Each emitter's latest fix, by name."""
-        return self._fixes("SELECT latest FROM emitter ORDER BY name")
+        """Each emitter's latest fix, by name, and then each tentative track's."""
+        return self._fixes("SELECT latest FROM emitter ORDER BY tentative, name")
 
     def most_heard(self, count: int) -> list[Fix]:
-        """The latest fixes of the `count` emitters with the most pulses."""
-        chosen = "SELECT name FROM emitter ORDER BY pulses DESC, name LIMIT ?"
-        return list(self._fixes(f"SELECT latest FROM emitter WHERE name IN ({chosen}) ORDER BY name", count))
+        """The latest fixes of the `count` emitters with the most pulses. Tentative tracks come last."""
+        chosen = "SELECT name FROM emitter ORDER BY tentative, pulses DESC, name LIMIT ?"
+        query = f"SELECT latest FROM emitter WHERE name IN ({chosen}) ORDER BY tentative, name"
+        return list(self._fixes(query, count))
 
     def first_fix(self, emitter: str) -> Fix:
         """The first fix since the emitter's bank last started."""
@@ -152,12 +155,13 @@ class ReplayResult:
 
     def _add_fix(self, fix: dict[str, Any]) -> None:
         self.fix_count += 1
-        emitter, t_ns, modes = fix["emitter"], fix["t_ns"], fix["modes"]
+        emitter, t_ns = fix["emitter"], fix["t_ns"]
         resolved = fix["status"] == "resolved"
         row = {"name": emitter, "step": self.fix_count, "resolved": resolved, "pulses": fix["pulses"]}
-        self._execute(_KEEP_FIX, {**row, "fix": msgpack.packb(fix)})
+        self._execute(_KEEP_FIX, {**row, "tentative": fix["tentative"], "fix": msgpack.packb(fix)})
         if not self._history:
             return
+        modes = [mode for mode in fix["modes"] if not mode.get("elsewhere")]
         second = modes[1]["probability"] if len(modes) > 1 else 0.0
         axes_m = modes[0]["ellipse"]["semi_major_m"], modes[0]["ellipse"]["semi_minor_m"]
         step = (emitter, t_ns, modes[0]["probability"], second, *axes_m, *modes[0]["pos_m"])

@@ -13,9 +13,9 @@ from flightgeo.estimation.model import Model
 from flightgeo.estimation.pulse import Pulse
 from flightgeo.geometry.body import Body
 from flightgeo.ground.labels import vec3
-from flightgeo.ground.results import WITHDRAWING_CODES
 from flightgeo.ground.scenario_bounds import ideal_reception
 from flightgeo.tracking.events import Output
+from flightgeo_interfaces.candidates import WITHDRAWING_CODES
 from flightgeo_sim.scenario import Scenario
 from flightgeo_sim.scoring import CHI2_95, CHI2_9999, miss
 from flightgeo_sim.truth import Truth
@@ -30,11 +30,11 @@ class Score(NamedTuple):
 
     bound_m: float
     has_fix: float = 0.0
-    held: float = 0.0  # some mode's 99.99 % ellipse holds the truth
+    held: float = 0.0  # some candidate's 99.99 % ellipse holds the truth
     resolved: float = 0.0
     # Of any fix
     mean_error_m: float = math.nan  # of the probability-weighted estimate
-    true_probability: float = math.nan  # of the modes that hold the truth
+    true_probability: float = math.nan  # of the candidates that hold the truth
     # Of a resolved fix
     wrong: float = math.nan  # the truth is outside its 99.99 % ellipse
     inside: float = math.nan  # the truth is inside its 95 % ellipse
@@ -98,7 +98,8 @@ def score_run(scenario: Scenario, heard: dict[str, Heard], outputs: Iterable[Out
 
 
 def score_fix(body: Body, fix: FixMap, truth: Truth, bound_m: float) -> Score:
-    modes = fix["modes"]
+    # The catch-all mode holds any truth, and so proves nothing.
+    modes = [mode for mode in fix["modes"] if not mode.get("elsewhere")]
     misses = [miss(body, mode["pos_m"], mode["cov_m2"], truth.pos_m) for mode in modes]
     holding = [mode for mode, its in zip(modes, misses, strict=True) if its.distance2 <= CHI2_9999]
     first = misses[0]

@@ -14,11 +14,12 @@ from rich.text import Text
 from flightgeo.ground import labels
 from flightgeo.ground.results import ReplayResult
 from flightgeo.ground.time_scales import utc_seconds_text
+from flightgeo_interfaces.candidates import candidates, standing
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.names import printable
 
 MAX_PRINTED_EMITTERS: Final = 40
-_STATUS_STYLES: Final = {"resolved": "green", "ambiguous": "yellow"}
+_STATUS_STYLES: Final = {"resolved": "green", "ambiguous": "yellow", "tentative": "dim"}
 _LEAST_NAME_WIDTH: Final = 8
 _WHOLE_NAME_WIDTH: Final = 24  # a second-generation beacon's identity has 23 digits
 
@@ -59,7 +60,7 @@ def name_cell(name: str, width: int) -> Text:
 
 
 def emitter_table(fixes: list[Fix], width: int, now_ns: int | None = None) -> Table:
-    """Each fix's first mode, with its age if `now_ns` is given. The time goes where names need its room."""
+    """Each fix's best candidate, and its age if `now_ns` is given. Times go where names need its room."""
     titles = [
         "Status",
         "Most probable place",
@@ -74,14 +75,15 @@ def emitter_table(fixes: list[Fix], width: int, now_ns: int | None = None) -> Ta
     table = new_table(["Emitter", titles[0]], titles[1:])
     for fix, (status, *figures) in zip(fixes, rows, strict=True):
         name = name_cell(fix.emitter, width - sum(widths))
-        table.add_row(name, Text(status, _STATUS_STYLES[fix.status]), *map(Text, figures[: len(titles) - 1]))
+        style = _STATUS_STYLES[standing(fix)]
+        table.add_row(name, Text(status, style), *map(Text, figures[: len(titles) - 1]))
     return table
 
 
 def _emitter_cells(fix: Fix, now_ns: int | None) -> list[str]:
-    mode = fix.modes[0]
+    mode, status = candidates(fix)[0], standing(fix)
     return [
-        fix.status if fix.status == "resolved" else f"ambiguous {int(100 * mode.probability)} %",
+        f"{status} {int(100 * mode.probability)} %" if status == "ambiguous" else status,
         labels.place_text(mode),
         labels.ellipse_text(mode.ellipse),
         f"{fix.pulses:,}",
@@ -92,15 +94,23 @@ def _emitter_cells(fix: Fix, now_ns: int | None) -> list[str]:
 def print_emitters(result: ReplayResult) -> None:
     """The table that ends a replay."""
     console = plain_console()
-    emitters, resolved = result.counts()
-    if emitters:
-        console.print(emitter_table(result.most_heard(MAX_PRINTED_EMITTERS), console.width))
+    emitters, resolved, tentative = result.counts()
+    if fixes := result.most_heard(MAX_PRINTED_EMITTERS):
+        console.print(emitter_table(fixes, console.width))
+    doubted: dict[str, list[str]] = {}
+    for fix in fixes:
+        if not fix.tentative and (doubt := labels.elsewhere_text(fix)):
+            doubted.setdefault(doubt, []).append(printable(fix.emitter))
+    for doubt, names in doubted.items():
+        console.print(f"{doubt}, in case of bad detections: {', '.join(names)}")
     if emitters > MAX_PRINTED_EMITTERS:
         console.print(f"These are the {MAX_PRINTED_EMITTERS} with the most pulses. --export writes them all.")
     console.print(
-        f"\n{labels.count_text(emitters, 'emitter')}, {resolved:,} resolved, "
+        f"\n{labels.count_text(emitters - tentative, 'emitter')}, {resolved:,} resolved, "
         f"from {labels.count_text(result.detections, 'detection')}."
     )
+    if tentative:
+        console.print(f"Also {labels.count_text(tentative, 'tentative track')}, which may be chance.")
     if result.dropped:
         console.print(f"Dropped: {counts_text(result.dropped)}.")
 

@@ -3,7 +3,6 @@
 import json
 from collections import OrderedDict, deque
 from collections.abc import Iterator
-from itertools import islice
 from typing import Final
 
 from rich.console import Group, RenderableType
@@ -12,10 +11,10 @@ from rich.table import Table
 from rich.text import Text
 
 from flightgeo.ground import labels
-from flightgeo.ground.results import WITHDRAWING_CODES
 from flightgeo.ground.terminal import counts_text, emitter_table, name_cell, new_table
 from flightgeo.ground.time_scales import utc_seconds_text
 from flightgeo.service.events import ALL_RESET
+from flightgeo_interfaces.candidates import WITHDRAWING_CODES
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.housekeeping import Event, SatelliteHealth, Status
 from flightgeo_interfaces.names import printable
@@ -58,8 +57,9 @@ class Board:
         wanted = [max(1, len(rows)) for rows in (self._fixes, satellites, self._events)]
         fix_rows, satellite_rows, event_rows = _share(height - len(head) - _HEADING_LINES, wanted)
 
-        # The newest are chosen, but shown by name so that rows keep still.
-        fixes = sorted(islice(reversed(self._fixes.values()), fix_rows), key=lambda fix: fix.emitter)
+        # The newest are chosen, but shown by name so that rows keep still. Tentative tracks come last.
+        newest = sorted(self._fixes.values(), key=lambda fix: not fix.tentative)[::-1][:fix_rows]
+        fixes = sorted(newest, key=lambda fix: (fix.tentative, fix.emitter))
         now_ns = max([fix.t_ns for fix in fixes] + [self.status.t_ns or 0 if self.status else 0])
         suspects_first = sorted(satellites.items(), key=lambda item: (not item[1].suspect, item[0]))
         events = [_event_line(event) for event in list(self._events)[-event_rows:]]

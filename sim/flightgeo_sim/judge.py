@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from flightgeo.geometry.body import Body
+from flightgeo_interfaces.candidates import WITHDRAWING_CODES, candidates
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.housekeeping import Event
 from flightgeo_sim.scoring import CHI2_9999, Miss, miss
 from flightgeo_sim.truth import Truth
 
-_WITHDRAWALS = ("emitter_merged", "emitter_expired", "emitter_reset")
 # No fix comes this long after a newer one, so older pulses can be forgotten.
 _MEMORY_NS = 3_600 * 10**9
 _MAX_PULSES_KEPT = 100_000
@@ -99,7 +99,7 @@ class Judge:
             self.wrong_fixes += finding is None or finding.miss.distance2 > CHI2_9999
 
     def take_event(self, event: Event) -> None:
-        if event.code in _WITHDRAWALS and event.emitter is not None:
+        if event.code in WITHDRAWING_CODES and event.emitter is not None:
             self.tracks.pop(event.emitter, None)
             self._findings.pop(event.emitter, None)
 
@@ -142,5 +142,5 @@ class Judge:
         return best if best and best.miss.distance2 <= CHI2_9999 else None
 
     def _beside(self, fix: Fix, beacon: str, log: _PulseLog) -> Finding:
-        pulse, mode = log.nearest(fix.t_ns), fix.modes[0]
+        pulse, mode = log.nearest(fix.t_ns), candidates(fix)[0]
         return Finding(fix, beacon, miss(self._body, mode.pos_m, mode.cov_m2, pulse.pos_m), pulse.vel_mps)

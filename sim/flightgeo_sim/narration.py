@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from flightgeo.geometry.body import Body, east_north
+from flightgeo_interfaces.candidates import candidates, elsewhere_probability, standing
 from flightgeo_interfaces.fixes import Fix, Mode
 from flightgeo_interfaces.housekeeping import Event
 from flightgeo_interfaces.names import printable
@@ -20,7 +21,7 @@ from flightgeo_sim.truth import Truth
 _WIDTH = 79
 _TALLIES = 10
 _FIX_ROW = "{:>8} {:>5}  {:<20}  {:<20} {:>8}  {}"
-_TALLY_ROW = "{:>8} {:>7} {:>9} {:>10} {:>7} {:>8}"
+_TALLY_ROW = "{:>8} {:>7} {:>9} {:>10} {:>10} {:>7} {:>8}"
 _BEACON_ROW = "{:<14} {:<20} {:>6} {:>9} {:>9}  {}"
 
 
@@ -45,7 +46,9 @@ class Narrator:
         _say(f"{self._scenario.name}: {self._scenario.file.description}".removesuffix(": "))
         print()
         if self._tallies:
-            print(_TALLY_ROW.format("time", "fixes", "resolved", "ambiguous", "merged", "expired"))
+            print(
+                _TALLY_ROW.format("time", "fixes", "resolved", "ambiguous", "tentative", "merged", "expired")
+            )
         else:
             second = "next, or velocity" if self._moves else "next"
             print(_FIX_ROW.format("time", "modes", "likeliest candidate", second, "ellipse", "status"))
@@ -94,35 +97,42 @@ class Narrator:
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
     def _fix_row(self, fix: Fix) -> str:
-        best, *others = fix.modes
+        best, *others = candidates(fix)
+        elsewhere = elsewhere_probability(fix)
         second = _candidate(others[0]) if others else ""
+        if elsewhere > (others[0].probability if others else 0.0):
+            second = f"{_share(elsewhere)} elsewhere"
         if fix.status == "resolved" and best.vel_mps is not None:
-            second = _velocity(self._scenario.body, best, best.vel_mps)
+            speed_mps, sigma_mps = math.hypot(*best.vel_mps), _speed_sigma_mps(best)
+            # A course that is mostly noise would look like knowledge.
+            second = (
+                _velocity(self._scenario.body, best, best.vel_mps)
+                if speed_mps > sigma_mps
+                else f"under {_speed(speed_mps + 2 * sigma_mps)}"
+            )
         size = _length(best.ellipse.semi_major_m)
         return _FIX_ROW.format(
-            self._clock(fix.t_ns), len(fix.modes), _candidate(best), second, size, fix.status
+            self._clock(fix.t_ns), 1 + len(others), _candidate(best), second, size, fix.status
         )
 
     def _tally_row(self, t_ns: int) -> str:
-        statuses = Counter(fix.status for fix in self._judge.tracks.values())
+        statuses = Counter(standing(fix) for fix in self._judge.tracks.values())
         withdrawn = (self._events["emitter_merged"], self._events["emitter_expired"])
-        return _TALLY_ROW.format(
-            self._clock(t_ns), self.fixes, statuses["resolved"], statuses["ambiguous"], *withdrawn
-        )
+        counts = (statuses[status] for status in ("resolved", "ambiguous", "tentative"))
+        return _TALLY_ROW.format(self._clock(t_ns), self.fixes, *counts, *withdrawn)
 
     def _conclusion(self, finding: Finding | None) -> Iterator[str]:
         if finding is None:
             yield "The service gave no fix."
             return
-        fix, mode, body = finding.fix, finding.fix.modes[0], self._scenario.body
+        fix, mode, body = finding.fix, candidates(finding.fix)[0], self._scenario.body
         state = "Resolved at" if fix.status == "resolved" else "Still ambiguous, and likeliest at"
         ellipse = f"{_length(mode.ellipse.semi_major_m)} by {_length(mode.ellipse.semi_minor_m)}"
         yield f"{state} {_place(mode, 4)} from {fix.pulses} pulses."
         yield f"The 95 % ellipse's semi-axes are {ellipse}."
-        if mode.vel_mps is not None and mode.vel_cov_m2ps2 is not None:
-            sigma_mps = math.sqrt(max(0.0, np.trace(mode.vel_cov_m2ps2)))
+        if mode.vel_mps is not None:
             measured, true = (_velocity(body, mode, v) for v in (mode.vel_mps, finding.true_vel_mps))
-            yield f"It moves at {measured}, give or take {sigma_mps:.2g} m/s."
+            yield f"It moves at {measured}, give or take {_speed(_speed_sigma_mps(mode))}."
             yield f"Its true velocity is {true}."
         yield f"Error against the truth: {_length(finding.miss.error_m)}, {_side(finding)} the ellipse."
 
@@ -169,15 +179,14 @@ def _place(mode: Mode, decimals: int) -> str:
 
 
 def _candidate(mode: Mode) -> str:
-    # Rounding must not turn a doubt into certainty.
-    share = (
-        ">99%"
-        if 0.99 < mode.probability < 1
-        else "<1%"
-        if mode.probability < 0.01
-        else f"{mode.probability:.0%}"
-    )
-    return f"{share:>4} {_place(mode, 2)}"
+    return f"{_share(mode.probability)} {_place(mode, 2)}"
+
+
+def _share(probability: float) -> str:
+    """Rounding must not turn a doubt into certainty."""
+    if 0.99 < probability < 1:
+        return ">99%"
+    return " <1%" if probability < 0.01 else f"{probability:4.0%}"
 
 
 def _length(metres: float) -> str:
@@ -187,6 +196,13 @@ def _length(metres: float) -> str:
 def _velocity(body: Body, mode: Mode, vel_mps: list[float]) -> str:
     x, y, z = mode.pos_m
     east_mps, north_mps = np.array(east_north(body.up((x, y, z)))) @ vel_mps
-    speed_mps = math.hypot(east_mps, north_mps)
     course_deg = round(math.degrees(math.atan2(east_mps, north_mps))) % 360
-    return f"{speed_mps:.{3 if speed_mps < 0.1 else 2 if speed_mps < 10 else 0}f} m/s to {course_deg:03} deg"
+    return f"{_speed(math.hypot(east_mps, north_mps))} to {course_deg:03} deg"
+
+
+def _speed(speed_mps: float) -> str:
+    return f"{speed_mps:.{3 if speed_mps < 0.1 else 2 if speed_mps < 10 else 0}f} m/s"
+
+
+def _speed_sigma_mps(mode: Mode) -> float:
+    return math.sqrt(max(0.0, np.trace(mode.vel_cov_m2ps2))) if mode.vel_cov_m2ps2 else 0.0

@@ -13,7 +13,7 @@ from shapely.geometry import Point, shape
 
 from flightgeo.ground.exports import check_export_path, export
 from flightgeo_interfaces.errors import InputError
-from support.made_fixes import AWKWARD_NAMES, NEW_YEAR_NS, made_fix, made_mode, result_of
+from support.made_fixes import AWKWARD_NAMES, NEW_YEAR_NS, made_elsewhere, made_fix, made_mode, result_of
 
 GEODS = {"earth": Geod(ellps="WGS84"), "mars": Geod(a=3_396_190, b=3_376_200)}
 AMBIGUOUS = made_fix("two", made_mode(5.0, -9.0, 0.7), made_mode(-3.0, 1.0, 0.3))
@@ -174,3 +174,21 @@ def test_failed_export_keeps_the_earlier_file(tmp_path):
         exported(tmp_path, ".csv", made_fix("a"), {**made_fix("b"), "status": "broken"})
     assert path.read_bytes() == before
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("suffix", [".geojson", ".kml"])
+def test_the_catch_all_mode_is_not_drawn(tmp_path, suffix):
+    fix = made_fix("B", made_mode(5.0, -9.0, 0.98), made_elsewhere(5.0, -9.0, 0.02))
+    point, outline = geometries(exported(tmp_path, suffix, fix))
+    assert outline.hausdorff_distance(point) < 0.1
+
+
+def test_rows_give_the_chance_of_elsewhere_and_mark_tentative_tracks(tmp_path):
+    doubted = made_fix("B", made_elsewhere(5, -9, 0.4), made_mode(5, -9, 0.35), made_mode(1, 2, 0.25))
+    chance = made_fix("A", made_mode(5, -9, 0.98), made_elsewhere(5, -9, 0.02), tentative=True)
+    columns = ("emitter", "status", "mode", "modes", "probability", "elsewhere_probability")
+    assert [[row[key] for key in columns] for row in rows(exported(tmp_path, ".csv", doubted, chance))] == [
+        ["B", "ambiguous", "1", "2", "0.35", "0.4"],
+        ["B", "ambiguous", "2", "2", "0.25", "0.4"],
+        ["A", "tentative", "1", "1", "0.98", "0.02"],
+    ]

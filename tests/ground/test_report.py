@@ -18,6 +18,7 @@ from support.made_fixes import (
     AWKWARD_NAMES,
     NEW_YEAR_NS,
     made_detection,
+    made_elsewhere,
     made_fix,
     made_mode,
     position_m,
@@ -169,3 +170,11 @@ def test_time_axis_cuts_the_gaps_between_passes_but_not_long_regular_steps():
     assert Timeline(passes_ns).label == "time with gaps cut out (s)"
     hourly_ns = NEW_YEAR_NS + np.arange(6) * 3_600 * 10**9
     assert Timeline(hourly_ns).places(hourly_ns).tolist() == [0, 1, 2, 3, 4, 5]
+
+
+def test_report_tells_the_chance_of_elsewhere_and_counts_tentative_tracks_apart(tmp_path):
+    fix = made_fix("B", made_mode(10.0, 20.0, 0.98), made_elsewhere(10.0, 20.0, 0.02), tentative=True)
+    page = page_of(tmp_path, with_navigation(result_of(fix)))
+    assert [row[1] for row in table_rows(page, "Emitter")] == ["tentative: 1 mode, 2 % elsewhere"]
+    assert [row[1] for row in table_rows(page, "Mode")] == ["98.0 %"]
+    assert "Emitters0Resolved0Ambiguous0Tentative tracks1" in page.text_content()

@@ -14,7 +14,7 @@ def test_latest_fix_of_each_emitter_is_kept():
     ambiguous = made_fix("b", made_mode(1.0, 2.0, 0.6), made_mode(3.0, 4.0, 0.4))
     with result_of(ambiguous, made_fix("a"), made_fix("a", pulses=2)) as result:
         assert [(fix.emitter, fix.pulses) for fix in result.fixes()] == [("a", 2), ("b", 1)]
-        assert result.counts() == (2, 1)
+        assert result.counts() == (2, 1, 0)
         assert result.first_fix("a").pulses == 1
         assert [fix.emitter for fix in result.most_heard(1)] == ["a"]
 
@@ -74,5 +74,5 @@ def test_memory_does_not_grow_with_emitters_or_warnings():
             result.add_warning(f"line {index} is unreadable")
         held_bytes, _ = tracemalloc.get_traced_memory()
         tracemalloc.stop()
-        assert result.counts() == (5_000, 5_000)
+        assert result.counts() == (5_000, 5_000, 0)
     assert held_bytes < 100_000

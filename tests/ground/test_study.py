@@ -11,7 +11,7 @@ from flightgeo.ground.study_scores import Heard, RunScores, Score, score_run
 from flightgeo_interfaces.errors import InputError
 from flightgeo_sim.scenario import load_scenario
 from flightgeo_sim.truth import Arrival, Truth
-from support.made_fixes import made_fix, made_mode, position_m
+from support.made_fixes import made_elsewhere, made_fix, made_mode, position_m
 
 SECOND_NS = 10**9
 FLIGHT_NS = 4 * 10**6
@@ -80,6 +80,12 @@ def test_each_pulse_is_scored_by_its_newest_fix():
     assert inside.error_over_bound == pytest.approx(900 / 500)
     assert (wrong.held, wrong.true_probability) == (0, 0)
     assert math.isnan(wrong.error_over_bound)
+
+
+def test_the_catch_all_mode_holds_no_truth():
+    fix = fix_at("B", 0, east_of_origin(90e3, 0.98), made_elsewhere(0.0, 0.8, 0.02))
+    ((score,),), _ = scored({"B": heard_at("B", [0])}, [fix])
+    assert (score.has_fix, score.held, score.true_probability) == (1, 0, 0)
 
 
 def test_unnamed_track_is_judged_against_the_sender_of_its_pulses_not_the_nearest_beacon():

@@ -7,7 +7,7 @@ from flightgeo.ground.terminal import print_emitters
 from flightgeo.ground.watch import Board
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.housekeeping import Event, Status
-from support.made_fixes import AWKWARD_NAMES, NEW_YEAR_NS, made_fix, made_mode, result_of
+from support.made_fixes import AWKWARD_NAMES, NEW_YEAR_NS, made_elsewhere, made_fix, made_mode, result_of
 
 HEALTH = {
     "nav_age_s": 1.0,
@@ -67,6 +67,22 @@ def test_view_shows_emitters_satellites_counters_and_events():
     assert "1,200 nav, 30 toa" in text
     assert "Rejected 2 oversize Dropped 3 toa_alone Load" in text
     assert "started banks=4 Something happened." in text
+
+
+def test_closing_table_names_the_doubted_and_counts_tentative_tracks_apart(capsys):
+    modes = made_mode(5.0, 9.0, 0.98), made_elsewhere(5.0, 9.0, 0.02)
+    with result_of(made_fix("buoy", *modes), made_fix("a-blip", *modes, tentative=True)) as result:
+        print_emitters(result)
+    text = " ".join(capsys.readouterr().out.split())
+    assert text.index("buoy ambiguous 98 %") < text.index("a-blip tentative")
+    assert "2 % elsewhere, in case of bad detections: buoy 1 emitter, 0 resolved" in text
+    assert "Also 1 tentative track," in text
+
+
+def test_tentative_tracks_do_not_crowd_out_an_older_emitter():
+    blips = [fix(f"blip-{number}").model_copy(update={"tentative": True}) for number in range(50)]
+    text = screen(status(), fix("mast"), *blips, height=24)
+    assert ("mast" in text, "blip-49" in text, "blip-0" in text) == (True, True, False)
 
 
 def test_trouble_is_obvious():

@@ -39,11 +39,15 @@ def made_mode(
     }
 
 
+def made_elsewhere(lat_deg, lon_deg, probability):
+    return {**made_mode(lat_deg, lon_deg, probability, 2.5e6, 2.5e6), "elsewhere": True}
+
+
 def made_detection(sat, residual_ns=0.0, used=True):
     return {"sat": sat, "used": used, "residual_ns": residual_ns, "residual_sigmas": residual_ns / 100}
 
 
-def made_fix(emitter, *modes, t_ns=NEW_YEAR_NS, pulses=1, detections=None):
+def made_fix(emitter, *modes, t_ns=NEW_YEAR_NS, pulses=1, detections=None, tentative=False):
     modes = list(modes) or [made_mode(10.0, 20.0)]
     mean_m = np.array([mode["probability"] for mode in modes]) @ [mode["pos_m"] for mode in modes]
     return {
@@ -53,6 +57,7 @@ def made_fix(emitter, *modes, t_ns=NEW_YEAR_NS, pulses=1, detections=None):
         "status": "resolved" if modes[0]["probability"] >= 0.99 else "ambiguous",
         "modes": modes,
         "mean": {"pos_m": mean_m.tolist(), "cov_m2": modes[0]["cov_m2"]},
+        "tentative": tentative,
         "detections": detections or [made_detection("S1"), made_detection("S2")],
     }
 
