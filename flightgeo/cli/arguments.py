@@ -1,10 +1,8 @@
-"""Flags that `study` and `coverage` share."""
+"""Flags and value types that commands share."""
 
 import argparse
 from collections.abc import Callable
 from pathlib import Path
-
-from flightgeo.ground.workers import core_count
 
 MAX_WORKERS = 1_024
 
@@ -22,7 +20,13 @@ def in_range(kind: type[int] | type[float], low: float, high: float) -> Callable
     return parse
 
 
+# ZeroMQ counts a wait's milliseconds in 32 bits.
+wait_seconds = in_range(float, 0.001, 1_000_000)
+
+
 def add_plot_and_workers(parser: argparse.ArgumentParser, command: str) -> None:
+    from flightgeo.ground.workers import core_count  # Flight commands use this module too.
+
     parser.add_argument(
         "--plot", metavar="FILE", type=Path, help=f"a .png, .svg or .pdf (default: SCENARIO-{command}.png)"
     )

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import math
 import re
 import sys
 from collections.abc import Iterable
@@ -11,6 +10,7 @@ from typing import Any
 
 import zmq
 
+from flightgeo.cli.arguments import wait_seconds
 from flightgeo.cli.keys import add_key_arguments, client_keys
 from flightgeo_interfaces.client import Controller
 from flightgeo_interfaces.codec import to_map
@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--timeout",
         metavar="SECONDS",
-        type=float,
+        type=wait_seconds,
         default=5.0,
         help="the longest wait (default: %(default)g)",
     )
@@ -62,8 +62,6 @@ def run(arguments: argparse.Namespace) -> int:
     if (arguments.command in _TAKE_EMITTER) != (arguments.emitter is not None):
         wanted = "an emitter's name" if arguments.emitter is None else "no name"
         raise InputError(f"{arguments.command} takes {wanted}")
-    if not 0 < arguments.timeout < math.inf:
-        raise InputError("--timeout must be a number of seconds above 0")
     try:
         with _connect(arguments) as controller:
             return _command(controller, arguments.command, arguments.emitter)

@@ -10,6 +10,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
+from flightgeo.cli.arguments import in_range, wait_seconds
 from flightgeo.cli.keys import add_key_arguments, client_keys
 from flightgeo.geometry.body import Body
 from flightgeo_interfaces.client import Publisher, Subscriber
@@ -43,13 +44,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     bus.add_argument(
         "--timeout",
         metavar="SECONDS",
-        type=_positive,
+        type=wait_seconds,
         help=f"the longest wait for the service (default: for ever, or {_CHECK_TIMEOUT_S:g} with --check)",
     )
 
     pace = parser.add_argument_group("pace (default: real time, but unpaced with --check or --jsonl)")
     speeds = pace.add_mutually_exclusive_group()
-    speeds.add_argument("--speed", metavar="N", type=_positive, help="N times real time")
+    speeds.add_argument("--speed", metavar="N", type=in_range(float, 0.001, 10**9), help="N times real time")
     speeds.add_argument(
         "--unpaced", dest="speed", action="store_const", const=math.inf, help="as fast as the service reads"
     )
@@ -184,15 +185,6 @@ def _created(name: str) -> Iterator[BinaryIO]:
 
 def _tell(text: str) -> None:
     print(f"flightgeo sim: {text}", file=sys.stderr)
-
-
-def _positive(text: str) -> float:
-    try:
-        if 0.0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
 
 
 def _seed(text: str) -> int:

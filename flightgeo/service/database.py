@@ -18,6 +18,13 @@ _APPLICATION_ID: Final = int.from_bytes(b"fgeo")
 _SQLITE_MAGIC: Final = b"SQLite format 3\0"
 # A flood of new emitters, which have fewer pulses than this, displaces only its own kind.
 _ESTABLISHED_PULSES: Final = 5
+_DAMAGE_CODES: Final = (
+    sqlite3.SQLITE_CORRUPT,
+    sqlite3.SQLITE_NOTADB,
+    sqlite3.SQLITE_CONSTRAINT,
+    sqlite3.SQLITE_ERROR,  # such as "no such column": the schema is not ours any more
+    sqlite3.SQLITE_TOOBIG,  # a wrecked length, as no bank comes near SQLite's gigabyte
+)
 
 _SCHEMA: Final = f"""
     PRAGMA application_id = {_APPLICATION_ID};
@@ -44,9 +51,7 @@ class DamagedStoreError(sqlite3.DatabaseError):
 def is_damage(error: Exception) -> bool:
     """Whether the file's content is at fault, rather than the disk."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    # A plain SQLITE_ERROR, such as "no such column", means that the schema is not ours any more.
-    damage = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
-    return isinstance(error, DamagedStoreError | UnicodeDecodeError) or code in damage
+    return isinstance(error, DamagedStoreError | UnicodeDecodeError) or code in _DAMAGE_CODES
 
 
 class Progress(NamedTuple):

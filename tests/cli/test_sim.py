@@ -96,9 +96,10 @@ def test_checks_repeat_against_one_service_with_keys_and_fail_when_they_should(b
     bench.launch()
     report = bench.folder / "report.xml"
     flags = ["--key", bench.folder / "sim.key_secret", "--service-key", bench.folder / "service.key"]
-    first, again = (check(bench, "hardware-in-the-loop", "--junit", report, *flags) for _ in range(2))
-    assert (first.returncode, again.returncode, failures(report)) == (0, 0, set()), (
-        first.stdout + again.stdout
+    names = ("paper", "hardware-in-the-loop", "paper")
+    first, faulty, again = (check(bench, name, "--junit", report, *flags) for name in names)
+    assert (first.returncode, faulty.returncode, failures(report)) == (0, 0, set()), (
+        first.stdout + faulty.stdout
     )
     assert first.stdout == again.stdout
 
@@ -123,7 +124,7 @@ def test_publishing_to_nobody_gives_up_after_the_timeout(bench):
 @pytest.mark.parametrize(
     ("flags", "complaint"),
     [
-        (["--speed=0"], "not a number above zero"),
+        (["--speed=0"], "not a number from 0.001"),
         (["--junit=report.xml"], "go with --check"),
         (["--jsonl=missing/run.jsonl"], "cannot write missing/run.jsonl"),
     ],

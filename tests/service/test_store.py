@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 from flightgeo.service import store as store_module
-from flightgeo.service.database import Progress
+from flightgeo.service.database import Progress, is_damage
 from flightgeo.service.settings import StoreSettings
 from flightgeo.service.store import STORE_NAME, Store, scratch_archive
 from flightgeo.tracking.archive import StoredTrack
@@ -179,6 +179,12 @@ def test_a_damaged_name_in_the_index_is_noticed_and_costs_no_bank(tmp_path):
     path.write_bytes(data[:at] + b"X" + data[at + 1 :])
     with opened(tmp_path) as store:
         assert (intact(store, 20), store.events) == (20, ["store_damaged"])
+
+
+def test_a_length_that_no_bank_could_have_counts_as_damage():
+    with closing(sqlite3.connect(":memory:")) as connection, pytest.raises(sqlite3.DataError) as caught:
+        connection.execute("SELECT zeroblob(3000000000)")
+    assert is_damage(caught.value)
 
 
 def test_a_flood_of_new_emitters_keeps_the_cap_and_spares_the_established(tmp_path):
