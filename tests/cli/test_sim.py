@@ -96,10 +96,9 @@ def test_checks_repeat_against_one_service_with_keys_and_fail_when_they_should(b
     bench.launch()
     report = bench.folder / "report.xml"
     flags = ["--key", bench.folder / "sim.key_secret", "--service-key", bench.folder / "service.key"]
-    names = ("paper", "hardware-in-the-loop", "paper")
-    first, faulty, again = (check(bench, name, "--junit", report, *flags) for name in names)
-    assert (first.returncode, faulty.returncode, failures(report)) == (0, 0, set()), (
-        first.stdout + faulty.stdout
+    first, again = (check(bench, "hardware-in-the-loop", "--junit", report, *flags) for _ in range(2))
+    assert (first.returncode, again.returncode, failures(report)) == (0, 0, set()), (
+        first.stdout + again.stdout
     )
     assert first.stdout == again.stdout
 
