@@ -56,6 +56,7 @@ table {{ border-collapse: collapse; width: 100%; font-size: 13px; font-variant-n
 th, td {{ padding: .25rem .6rem; border-bottom: 1px solid #e6eaee; text-align: left; white-space: nowrap }}
 th {{ position: sticky; top: 0; background: #f2f5f8 }}
 td:first-child, .prose td {{ white-space: normal; min-width: 7rem }}
+td span.ambiguous, td span.tentative {{ display: block; max-width: 10rem; white-space: normal }}
 td svg {{ width: 26px; height: 26px; margin-right: .5rem; vertical-align: middle }}
 ellipse {{ fill: currentColor; fill-opacity: .2; stroke: currentColor; stroke-width: .08 }}
 .resolved {{ color: {labels.STATUS_COLOURS["resolved"]} }}
