@@ -7,8 +7,9 @@ from flightgeo.estimation.pulse import Pulse
 from flightgeo.geometry.body import EARTH
 from flightgeo.geometry.vectors import isotropic, vec3
 from flightgeo.tracking.formation import Formation
-from flightgeo.tracking.grouping import Detection, Group, Grouper
+from flightgeo.tracking.groups import Detection
 from flightgeo.tracking.navigation import Satellite, State
+from flightgeo.tracking.pulses import pulse_of
 from flightgeo_interfaces import Nav, Toa
 from flightgeo_sim.scenario import Scenario, load_scenario
 from flightgeo_sim.stream import Run, simulate
@@ -44,5 +45,5 @@ def pulses_of(run: Run) -> list[Pulse]:
     heard = [
         Detection(toa.sat, toa.t_ns, toa.sigma_ns, 0.0, 0.0) for toa in run.messages if isinstance(toa, Toa)
     ]
-    size, grouper = len(formation.satellites), Grouper(formation, 0.0)
-    return [grouper.pulse(Group("B", heard[i : i + size], 0, 0)) for i in range(0, len(heard), size)]
+    size = len(formation.satellites)
+    return [pulse_of(heard[i : i + size], formation) for i in range(0, len(heard), size)]

@@ -1,10 +1,10 @@
 """One emitter's bank of hypotheses. `mixture` and `paper` seed and maintain it."""
 
 from flightgeo.estimation.component import Component
+from flightgeo.estimation.doubt import Doubt
 from flightgeo.estimation.gaussian import Gaussian
 from flightgeo.estimation.history import History
 from flightgeo.estimation.model import Model
-from flightgeo.estimation.pulse import Pulse
 from flightgeo.estimation.residuals import Residual
 
 
@@ -28,10 +28,7 @@ class Bank:
         self.earlier_pulses = 0  # used, and no longer kept
         self.cell_sigma_m = 0.0
         self.residuals: list[Residual] = []  # of the last pulse
-        # The latest pulses that sat badly with the bank, and how badly, as chi-squares.
-        self.doubted: list[Pulse] = []
-        self.strains: list[float] = []
-        self.refusals = 0  # in a row
+        self.doubt: Doubt | None = None
         self.fault = ""  # why the update that made this bank gave no estimate; not carried on
 
     def copy(self) -> "Bank":
@@ -43,9 +40,7 @@ class Bank:
         twin.earlier_pulses = self.earlier_pulses
         twin.cell_sigma_m = self.cell_sigma_m
         twin.residuals = self.residuals
-        twin.doubted = self.doubted
-        twin.strains = self.strains
-        twin.refusals = self.refusals
+        twin.doubt = self.doubt
         return twin
 
     def has_estimate(self) -> bool:

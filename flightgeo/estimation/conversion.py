@@ -12,6 +12,8 @@ def converted(old: Bank, model: Model, keeps_pulses: bool) -> Bank:
     changed = model.priors() != old.model.priors()
     if bank.components and (changed or not keeps_pulses):
         settle(bank)
+    if changed or not keeps_pulses:
+        bank.doubt = None
     if changed:
         bank.filters = [_converted(gaussian, old.model, model) for gaussian in bank.filters]
     bank.model = model

@@ -1,71 +1,68 @@
-"""Notices that an emitter is no longer where its bank says, and finds it again."""
+"""The latest pulses that sat badly with a bank, gathered by a cumulative-sum test."""
 
 from typing import Final
 
-from flightgeo.estimation.bank import Bank
-from flightgeo.estimation.component import Component
-from flightgeo.estimation.history import History
-from flightgeo.estimation.outliers import LASTING_AFTER, lasting_faults, misfit_limit
+from flightgeo.estimation.gaussian import Gaussian
+from flightgeo.estimation.outliers import LASTING_AFTER, lasting_faults
 from flightgeo.estimation.pulse import Pulse
-from flightgeo.estimation.search import search
 from flightgeo.limits import MAX_DOUBTED_PULSES
 
-# Chi-squares: what leaving out a detection costs, the allowance for an ordinary pulse,
-# and how much better a new place must fit before the old one is given up.
-_LEFT_OUT_STRAIN: Final = 16.0
-_ALLOWANCE: Final = 3.0
-_DECISIVE: Final = 30.0
-_LEAST_PULSES: Final = 3
-_LEAST_REDUNDANCY: Final = 3
-_STRAINED_SHARE: Final = 0.7
+# Chi-squares: what leaving out a detection costs, first and once it is a habit, and a pulse's allowance.
+LEFT_OUT_STRAIN: Final = 16.0
+_LASTING_STRAIN: Final = 8.0
+_ALLOWANCE: Final = 2.5
 
 
-def note_strain(bank: Bank, pulse: Pulse, left_out: int) -> None:
-    """A cumulative-sum test: pulses stay in doubt until later ones have made up for them."""
-    lasting = (
-        lasting_faults(bank.leader(), pulse, LASTING_AFTER + 1) if left_out and pulse.used(left_out) else 0
-    )
-    used = len(pulse.used(left_out))
-    bank.refusals = 0 if used else bank.refusals + 1
-    strain = 0.0
-    for i, residual in enumerate(bank.residuals):
-        if residual.used:
-            strain += residual.size2() * (used - 1) / used  # each is measured against the others
-        elif left_out >> i & 1 and not lasting >> i & 1:
-            strain += _LEFT_OUT_STRAIN
-    if not bank.doubted and _excess(pulse, strain) <= 0.0:
-        return
-    doubted, strains = (
-        [*bank.doubted, pulse][-MAX_DOUBTED_PULSES:],
-        [*bank.strains, strain][-MAX_DOUBTED_PULSES:],
-    )
-    if sum([_excess(doubted[i], strains[i]) for i in range(len(doubted))]) <= 0.0:
-        doubted, strains = [], []
-    bank.doubted, bank.strains = doubted, strains
+class Reaction:
+    """How a bank took one pulse. `strain` is the chi-square that it added to the best hypothesis."""
+
+    def __init__(self, pulse: Pulse, left_out: int, log_likelihood: float, strain: float) -> None:
+        self.pulse = pulse
+        self.left_out = left_out
+        self.log_likelihood = log_likelihood
+        self.strain = strain
+
+    def surprise(self) -> float:
+        """The strain beyond what a good pulse gives on average."""
+        return self.strain - self.pulse.measurements(0)
+
+    def is_refusal(self) -> bool:
+        return not self.pulse.used(self.left_out)
 
 
-def _excess(pulse: Pulse, strain: float) -> float:
-    return strain - 1.25 * pulse.measurements(0) - _ALLOWANCE
+class Doubt:
+    """`rival` is where else the pulses may be from, if that is one place."""
+
+    def __init__(self, reactions: list[Reaction], opens_pass: bool) -> None:
+        self.reactions = reactions
+        self.opens_pass = opens_pass
+        self.moved_probability = 0.0
+        self.rival: Gaussian | None = None
+
+    def surprise(self, first: int) -> float:
+        return sum([reaction.surprise() for reaction in self.reactions[first:]])
+
+    def keeps_refusing(self) -> bool:
+        return len(self.reactions) > 1 and self.reactions[-1].is_refusal() and self.reactions[-2].is_refusal()
 
 
-def is_in_doubt(bank: Bank) -> bool:
-    return sum(bank.strains) >= _LEFT_OUT_STRAIN
+def reaction_to(
+    pulse: Pulse, left_out: int, leader: Gaussian, log_likelihood: float, misfit: float
+) -> Reaction:
+    """`leader` is the best hypothesis after the pulse, and `misfit` what the used detections added."""
+    strain = max(misfit, 0.0)
+    if left_out:
+        lasting = lasting_faults(leader, pulse, LASTING_AFTER + 1) if pulse.used(left_out) else 0
+        for i in range(len(pulse.receptions)):
+            if left_out >> i & 1:
+                strain += _LASTING_STRAIN if lasting >> i & 1 else LEFT_OUT_STRAIN
+    return Reaction(pulse, left_out, log_likelihood, strain)
 
 
-def better_place(bank: Bank) -> tuple[History, list[Component]] | None:
-    """A fresh solution of the latest doubted pulses, if they agree with each other and not with the bank."""
-    for start in range(len(bank.doubted) - _LEAST_PULSES + 1):
-        pulses, strains = bank.doubted[start:], bank.strains[start:]
-        strained = [_excess(pulses[i], strains[i]) > 0.0 for i in range(len(pulses))]
-        if not (strained[0] and strained[-1]) or sum(strained) < _STRAINED_SHARE * len(pulses):
-            continue
-        history, clean = History(bank.model, [], pulses), [0] * len(pulses)
-        redundancy = history.redundancy(clean)
-        if redundancy < _LEAST_REDUNDANCY or sum(strains) < _DECISIVE + redundancy:
-            continue
-        found = search(history, clean)
-        if found and found[0].estimate.misfit < min(
-            misfit_limit(float(redundancy)), sum(strains) - _DECISIVE
-        ):
-            return history, found
-    return None
+def doubt_after(doubt: Doubt | None, reaction: Reaction, new_pass: bool) -> Doubt | None:
+    """Pulses stay in doubt until later ones have made up for them. A pass's first few always are."""
+    if doubt is None or new_pass:
+        return Doubt([reaction], new_pass) if new_pass or reaction.surprise() > _ALLOWANCE else None
+    reactions = [*doubt.reactions, reaction]
+    grown = Doubt(reactions[-MAX_DOUBTED_PULSES:], doubt.opens_pass and len(reactions) <= MAX_DOUBTED_PULSES)
+    return grown if grown.opens_pass or grown.surprise(0) > _ALLOWANCE * len(grown.reactions) else None

@@ -6,14 +6,15 @@ from typing import Final
 from flightgeo.estimation.bank import Bank
 from flightgeo.estimation.component import LINEAR, extend
 from flightgeo.estimation.dynamics import predict
+from flightgeo.estimation.footprint import footprint_cells
+from flightgeo.estimation.gate import misses
 from flightgeo.estimation.gaussian import Gaussian, log_sum
 from flightgeo.estimation.history import History
-from flightgeo.estimation.measurement import misses
 from flightgeo.estimation.model import VELOCITY, Model
 from flightgeo.estimation.modes import modes
 from flightgeo.estimation.outliers import updated, updated_robustly
 from flightgeo.estimation.pulse import Pulse
-from flightgeo.estimation.search import footprint_cells, search
+from flightgeo.estimation.search import search
 
 NO_FIT: Final = -1e300
 _REACH_SIGMAS: Final = 5.0
@@ -107,4 +108,4 @@ def _is_in_reach(gaussian: Gaussian, model: Model, pulse: Pulse) -> bool:
         speed_mps = _REACH_SIGMAS * model.speed_sigma_mps + abs(mean[VELOCITY]) + abs(mean[VELOCITY + 1])
         reach_m += speed_mps * abs(pulse.t_ns - gaussian.t_ns) * 1e-9
     tolerated = (len(pulse.receptions) - 2) // 2
-    return misses(gaussian.site, model, reach_m, pulse.receptions) <= tolerated
+    return misses(gaussian.site, model, reach_m, pulse, 0).bit_count() <= tolerated

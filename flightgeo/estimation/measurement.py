@@ -1,6 +1,5 @@
 """The one measurement model: differences of range and of range rate (Leiter and Gurfil, Eq. 10 to 25)."""
 
-import math
 from typing import Final
 
 from flightgeo.estimation.gaussian import Gaussian
@@ -181,44 +180,3 @@ def _observe_difference(gaussian: Gaussian, row: Row, reference: Row, curvature:
     gaussian.measurements += 1.0
     gaussian.slope2 += (difference[0] * difference[0] + difference[1] * difference[1]) / variance
     gaussian.curvature2 += curvature * curvature / variance
-
-
-def misses(site: Site, model: Model, reach_m: float, receptions: list[Reception]) -> int:
-    """How many receptions no emitter within `reach_m` of the site could have caused. Quick and lenient."""
-    seen = [Sight(site, reception, STILL) for reception in receptions]
-    fewest = len(seen)
-    for i in range(1 if len(seen) < 3 else 2):  # the first may itself be the bad one
-        count = 0
-        for j in range(len(seen)):
-            if j != i and _out_of_reach(site, model, reach_m, seen[j], seen[i]):
-                count += 1
-        fewest = min(fewest, count)
-        if not fewest:
-            break
-    return fewest
-
-
-def _out_of_reach(site: Site, model: Model, reach_m: float, a: Sight, b: Sight) -> bool:
-    lasting_m2 = 2.0 * (model.clock_sigma_m * model.clock_sigma_m + model.orbit_sigma_m * model.orbit_sigma_m)
-    apart = minus(a.direction, b.direction)
-    slack_m = _slack(site, model, reach_m, apart, a.range_curvature(b))
-    noise_m = math.sqrt(a.range_variance_m2 + b.range_variance_m2 + lasting_m2)
-    if abs(a.range_residual_m - b.range_residual_m) > slack_m + 6.0 * noise_m:
-        return True
-    if a.rate_variance_m2ps2 == 0.0 or b.rate_variance_m2ps2 == 0.0:
-        return False
-    slack_mps = _slack(site, model, reach_m, minus(a.swing_per_s, b.swing_per_s), a.rate_curvature(b))
-    lasting_mps = model.speed_sigma_mps * norm(apart) + model.orbit_sigma_m * (
-        norm(a.swing_per_s) + norm(b.swing_per_s)
-    )
-    noise_mps = math.sqrt(a.rate_variance_m2ps2 + b.rate_variance_m2ps2) + lasting_mps
-    return abs(a.rate_residual_mps - b.rate_residual_mps) > slack_mps + 6.0 * noise_mps
-
-
-def _slack(site: Site, model: Model, reach_m: float, gradient: Vec3, curvature: float) -> float:
-    first, second, up = site.local(gradient)
-    height_m = 6.0 * model.altitude_sigma_m + 0.5 * reach_m * reach_m / model.body.radius_m
-    return (
-        reach_m * (math.sqrt(first * first + second * second) + 0.5 * curvature * reach_m)
-        + abs(up) * height_m
-    )

@@ -5,12 +5,13 @@ from typing import Final
 
 from flightgeo.estimation.bank import Bank, SingularGeometry
 from flightgeo.estimation.component import Component, extend, heaviest_first
-from flightgeo.estimation.doubt import better_place, is_in_doubt, note_strain
+from flightgeo.estimation.doubt import LEFT_OUT_STRAIN, doubt_after, reaction_to
 from flightgeo.estimation.dynamics import PASS_GAP_NS, predict
-from flightgeo.estimation.gaussian import Gaussian
+from flightgeo.estimation.gaussian import Gaussian, log_sum
 from flightgeo.estimation.history import History, cell_sigma_m
 from flightgeo.estimation.outliers import lasting_faults, misfit_limit, updated, updated_robustly
 from flightgeo.estimation.pulse import Pulse
+from flightgeo.estimation.relocation import likeliest_move, note_move
 from flightgeo.estimation.residuals import residuals
 from flightgeo.estimation.review import is_troubled, judge_last_pulse, review
 from flightgeo.estimation.search import distinct, search, straightened
@@ -27,6 +28,16 @@ _BEYOND_DOUBT: Final = 20
 _PATIENCE: Final = 1.7
 
 
+class _Step:
+    """What the best hypothesis left out of a pulse and added to its misfit, and the weight of them all."""
+
+    def __init__(self, left_out: int, misfit: float, log_weight: float) -> None:
+        self.left_out = left_out
+        self.misfit = misfit
+        self.log_weight = log_weight
+        self.is_afresh = False
+
+
 def advance(old: Bank, pulse: Pulse) -> tuple[Bank, bool]:
     """The bank after a pulse, and whether it started afresh because the emitter is elsewhere."""
     bank = old.copy()
@@ -38,24 +49,32 @@ def advance(old: Bank, pulse: Pulse) -> tuple[Bank, bool]:
     if new_pass and bank.components and bank.model.moves:
         settle(bank)  # one straight path cannot span the gap
 
-    if bank.history is not None and bank.components:
-        left_out = _grow(bank, bank.history.plus(pulse))
-    elif bank.filters:
-        left_out = _filter(bank, pulse, new_pass)
-    else:
-        left_out = _start(bank, [], pulse)
-    note_strain(bank, pulse, left_out)
+    if not bank.has_estimate():
+        _start(bank, [], pulse)
+        return bank, False
 
-    moved = better_place(bank) if bank.doubted else None
-    if moved is None:
+    was_checked, log_weight_before = bank.is_checked(_ESTABLISHING_MEASUREMENTS), log_sum(bank.log_weights())
+    step = _filter(bank, pulse, new_pass) if bank.history is None else _grow(bank, bank.history.plus(pulse))
+    if not was_checked or step.is_afresh:  # it can still go anywhere by itself
+        bank.doubt = None
+        return bank, False
+    reaction = reaction_to(
+        pulse, step.left_out, bank.leader(), step.log_weight - log_weight_before, step.misfit
+    )
+    doubt = bank.doubt = doubt_after(bank.doubt, reaction, new_pass)
+    move = None if doubt is None else likeliest_move(bank, doubt)
+    if doubt is None or move is None:
+        return bank, False
+    if not move.is_decisive():
+        note_move(doubt, move)
         return bank, False
     fresh = Bank(bank.model)
     fresh.newest_ns = bank.newest_ns
-    _adopt(fresh, moved[0], moved[1])
+    _adopt(fresh, move.history, move.components)
     return fresh, True
 
 
-def _start(bank: Bank, priors: list[Gaussian], pulse: Pulse) -> int:
+def _start(bank: Bank, priors: list[Gaussian], pulse: Pulse) -> _Step:
     if not priors and _receivers_coincide(pulse):
         raise SingularGeometry("the receivers coincide, within their navigation error")
     history = History(bank.model, priors, [pulse])
@@ -69,20 +88,16 @@ def _start(bank: Bank, priors: list[Gaussian], pulse: Pulse) -> int:
 
 
 def _receivers_coincide(pulse: Pulse) -> bool:
-    first = pulse.receptions[0]
-    for other in pulse.receptions:
-        nav_m2 = (
-            first.noise_variance_m2()
-            - first.range_variance_m2
-            + other.noise_variance_m2()
-            - other.range_variance_m2
-        )
-        if distance(first.position_m, other.position_m) > 1.0 + 5.0 * math.sqrt(max(nav_m2, 0.0)):
-            return False
+    for i, a in enumerate(pulse.receptions):
+        for b in pulse.receptions[:i]:
+            if distance(a.position_m, b.position_m) > 1.0 + 5.0 * math.sqrt(
+                a.nav_variance_m2() + b.nav_variance_m2()
+            ):
+                return False
     return True
 
 
-def _grow(bank: Bank, history: History) -> int:
+def _grow(bank: Bank, history: History) -> _Step:
     before, pulse = bank.components, history.pulses[-1]
     after = [extend(history, component, 0) for component in before]
     surprise = math.inf
@@ -106,20 +121,22 @@ def _grow(bank: Bank, history: History) -> int:
 
 def _is_established(bank: Bank) -> bool:
     """Whether the kept pulses agree so well that a disagreement must be the newcomer's fault."""
-    return bank.is_checked(_BEYOND_DOUBT if is_in_doubt(bank) else _ESTABLISHING_MEASUREMENTS)
+    is_in_doubt = bank.doubt is not None and bank.doubt.surprise(0) > 0.75 * LEFT_OUT_STRAIN
+    return bank.is_checked(_BEYOND_DOUBT if is_in_doubt else _ESTABLISHING_MEASUREMENTS)
 
 
-def _adopt(bank: Bank, history: History, components: list[Component]) -> int:
-    """Make these the bank's components. Returns what the best of them left out of the last pulse."""
+def _adopt(bank: Bank, history: History, components: list[Component]) -> _Step:
+    misfit_before = bank.components[0].estimate.misfit if bank.components else 0.0
     components = straightened(history, distinct(history, components))
     leader = components[0]
     bank.history, bank.components, bank.cell_sigma_m = history, components, history.cell_sigma_m
     bank.residuals = residuals(leader.estimate, bank.model, history.pulses[-1], leader.left_out[-1])
+    step = _Step(leader.left_out[-1], leader.estimate.misfit - misfit_before, log_sum(bank.log_weights()))
     if can_settle(history, components):
         settle(bank, is_linear=True)
     elif len(history.pulses) >= MAX_KEPT_PULSES:
         _thin(bank, history, leader)
-    return leader.left_out[-1]
+    return step
 
 
 def _thin(bank: Bank, history: History, leader: Component) -> None:
@@ -134,12 +151,12 @@ def _thin(bank: Bank, history: History, leader: Component) -> None:
     bank.history, bank.components = shorter, straightened(shorter, distinct(shorter, components))
 
 
-def _filter(bank: Bank, pulse: Pulse, new_pass: bool) -> int:
+def _filter(bank: Bank, pulse: Pulse, new_pass: bool) -> _Step:
     """The paper's SMM-EKF step, with each filter free to leave out detections."""
     model = bank.model
     filters: list[Gaussian] = []
     best: Gaussian | None = None
-    best_mask = 0
+    best_mask, misfit = 0, 0.0
     for gaussian in bank.filters:
         prior = _predicted(bank, gaussian, pulse)
         result, mask = updated_robustly(prior, model, pulse)
@@ -151,12 +168,13 @@ def _filter(bank: Bank, pulse: Pulse, new_pass: bool) -> int:
         result.recentre()
         filters.append(result)
         if best is None or result.log_weight > best.log_weight:
-            best, best_mask = result, mask
+            best, best_mask, misfit = result, mask, result.misfit - prior.misfit
     assert best is not None
     bank.residuals = residuals(best, model, pulse, best_mask)
+    step = _Step(best_mask, misfit, log_sum([gaussian.log_weight for gaussian in filters]))
     bank.filters = reduced(filters, model.moves)
     bank.earlier_pulses += bool(pulse.used(best_mask))
-    return best_mask
+    return step
 
 
 def _predicted(bank: Bank, gaussian: Gaussian, pulse: Pulse) -> Gaussian:
@@ -170,12 +188,14 @@ def _predicted(bank: Bank, gaussian: Gaussian, pulse: Pulse) -> Gaussian:
     return prior
 
 
-def _wake(bank: Bank, pulse: Pulse, tiling_curvature: float) -> int:
+def _wake(bank: Bank, pulse: Pulse, tiling_curvature: float) -> _Step:
     """The filters have grown too wide for this pulse, so they become the prior of a young bank."""
     priors = [_predicted(bank, gaussian, pulse) for gaussian in bank.filters]
     if priors[0].spread().minor_m2 > (0.5 * cell_sigma_m(bank.model, pulse)) ** 2:
         bank.earlier_pulses = 0  # it has wandered so far that the old pulses say nothing
-        return _start(bank, [], pulse)
+        step = _start(bank, [], pulse)
+        step.is_afresh = True
+        return step
     for prior in priors:
         prior.misfit = prior.measurements = 0.0
     return _start(bank, tiled(priors, tiling_curvature), pulse)

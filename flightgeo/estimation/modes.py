@@ -33,6 +33,11 @@ _MAX_LENGTHENING: Final = 1.5
 _MAX_SIZE_RATIO: Final = 100.0
 _SAME_PLACE: Final = 0.05
 _ELSEWHERE_CELLS: Final = 4.0
+# The chance that the emitter is somewhere else: while too little has checked the detections
+# behind a fix, and once the bank has refused two pulses running.
+_UNCHECKED_DOUBT: Final = 0.02
+_CHECKING_MEASUREMENTS: Final = 2
+_REFUSED_DOUBT: Final = 0.25
 
 
 class Mode:
@@ -77,7 +82,7 @@ def modes(bank: Bank, merge: bool) -> list[Mode]:
             count = len(found)
             found = _gather(found, (0.5 * bank.cell_sigma_m) ** 2)
         found = _without_luck(found, bank.leader())
-    while len(found) >= MAX_MODES:  # one place stays free for `with_elsewhere`
+    while len(found) > MAX_MODES - 2:  # two places stay free for `with_doubts`
         lightest = found.pop()
         nearest = min(
             [(distance(each.site.position_m, lightest.site.position_m), i) for i, each in enumerate(found)]
@@ -87,17 +92,29 @@ def modes(bank: Bank, merge: bool) -> list[Mode]:
     return found
 
 
-def with_elsewhere(bank: Bank, found: list[Mode], probability: float) -> list[Mode]:
-    """Add a mode as wide as the footprint, for the chance that the data behind the others was bad."""
+def with_doubts(bank: Bank, found: list[Mode], tentative: bool) -> list[Mode]:
+    """Add modes for the chance that the emitter has moved, or that the data behind the others was bad."""
+    doubt = bank.doubt
+    elsewhere = _UNCHECKED_DOUBT if tentative or not bank.is_checked(_CHECKING_MEASUREMENTS) else 0.0
+    if doubt is not None and doubt.rival is not None:
+        found = _with(found, _mode(bank.model, _honest(doubt.rival), doubt.moved_probability))
+    elif doubt is not None:
+        elsewhere = max(elsewhere, doubt.moved_probability, _REFUSED_DOUBT if doubt.keeps_refusing() else 0.0)
+    if elsewhere == 0.0:
+        return found
     first = found[0]
     up, variance_m2 = first.site.up, (_ELSEWHERE_CELLS * bank.cell_sigma_m) ** 2
     ground_m2 = blend(isotropic(1.0), variance_m2, outer(up, up), -variance_m2)
-    for mode in found:
-        mode.probability *= 1.0 - probability
     covariance_m2 = blend(ground_m2, 1.0, first.covariance_m2, 1.0)
-    rest = Mode(probability, first.site, covariance_m2, first.velocity_mps, first.velocity_m2ps2)
+    rest = Mode(elsewhere, first.site, covariance_m2, first.velocity_mps, first.velocity_m2ps2)
     rest.elsewhere = True
-    return _ranked([*found, rest])
+    return _with(found, rest)
+
+
+def _with(found: list[Mode], extra: Mode) -> list[Mode]:
+    for mode in found:
+        mode.probability *= 1.0 - extra.probability
+    return _ranked([*found, extra])
 
 
 def _honest(gaussian: Gaussian) -> Gaussian:

@@ -22,6 +22,8 @@ _LASTING_SHARE: Final = 0.3
 _LASTING_BAND_SIGMAS: Final = 5.0
 _ERRATIC_LOG_ODDS: Final = 8.0
 _SUSPECTS: Final = 3
+# Among this many, the largest residual is the bad one, and trying others would be dear.
+MANY_RECEIVERS: Final = 12
 
 
 def misfit_limit(measurements: float) -> float:
@@ -98,7 +100,9 @@ def updated_robustly(prior: Gaussian, model: Model, pulse: Pulse) -> tuple[Gauss
     while latest.misfit - prior.misfit > misfit_limit(latest.measurements - prior.measurements):
         found = residuals(latest, model, pulse, mask)
         ranked = sorted([(-residual.size2(), i) for i, residual in enumerate(found) if residual.used])
-        masks = [pulse.toggled(mask, i) for _, i in ranked[:_SUSPECTS]]
+        masks = [
+            pulse.toggled(mask, i) for _, i in ranked[: _SUSPECTS if len(ranked) < MANY_RECEIVERS else 1]
+        ]
         trials = [updated(prior, model, pulse, candidate) for candidate in masks]
         weights = [trial.log_weight for trial in trials]
         chosen = weights.index(max(weights))

@@ -7,6 +7,7 @@ from typing import Any
 
 from flightgeo.estimation.bank import Bank
 from flightgeo.estimation.component import Component
+from flightgeo.estimation.doubt import Doubt, Reaction
 from flightgeo.estimation.gaussian import Gaussian
 from flightgeo.estimation.history import History
 from flightgeo.estimation.model import Model
@@ -28,16 +29,12 @@ def pack_bank(bank: Bank) -> list[Any]:
         bank.earlier_pulses,
         bank.cell_sigma_m,
         [(each.sat, each.used, each.range_m, each.sigmas, each.rate_sigmas) for each in bank.residuals],
-        [_pack_pulse(pulse) for pulse in bank.doubted],
-        bank.strains,
-        bank.refusals,
+        None if bank.doubt is None else _pack_doubt(bank.doubt),
     ]
 
 
 def unpack_bank(packed: list[Any], body: Body) -> Bank:
-    (priors, gaussians, pulses, components, newest_ns, earlier, cell_m, found, doubted, strains, refusals) = (
-        packed
-    )
+    priors, gaussians, pulses, components, newest_ns, earlier, cell_m, found, doubt = packed
     model = Model(body, *priors)
     bank = Bank(model)
     bank.filters = [_unpack_gaussian(each, model) for each in gaussians]
@@ -47,9 +44,28 @@ def unpack_bank(packed: list[Any], body: Body) -> Bank:
     bank.components = [_unpack_component(each, model) for each in components]
     bank.newest_ns, bank.earlier_pulses, bank.cell_sigma_m = newest_ns, earlier, cell_m
     bank.residuals = [Residual(*each) for each in found]
-    bank.doubted = [_unpack_pulse(each) for each in doubted]
-    bank.strains, bank.refusals = strains, refusals
+    bank.doubt = None if doubt is None else _unpack_doubt(doubt, model)
     return bank
+
+
+def _pack_doubt(doubt: Doubt) -> list[Any]:
+    return [
+        [
+            (_pack_pulse(each.pulse), each.left_out, each.log_likelihood, each.strain)
+            for each in doubt.reactions
+        ],
+        doubt.opens_pass,
+        doubt.moved_probability,
+        None if doubt.rival is None else _pack_gaussian(doubt.rival),
+    ]
+
+
+def _unpack_doubt(packed: list[Any], model: Model) -> Doubt:
+    reactions, opens_pass, moved_probability, rival = packed
+    doubt = Doubt([Reaction(_unpack_pulse(each[0]), *each[1:]) for each in reactions], opens_pass)
+    doubt.moved_probability = moved_probability
+    doubt.rival = None if rival is None else _unpack_gaussian(rival, model)
+    return doubt
 
 
 def _pack_gaussian(gaussian: Gaussian) -> list[Any]:

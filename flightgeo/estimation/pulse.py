@@ -37,10 +37,13 @@ class Reception:
         self.nav_interval_s = nav_interval_s
         self.sharers = 1.0  # how many pulses bear this same navigation error
 
-    def noise_variance_m2(self) -> float:
-        """The range's variance, with the navigation error averaged over directions."""
+    def nav_variance_m2(self) -> float:
+        """The navigation error, averaged over directions."""
         xx, _, _, yy, _, zz = self.position_covariance_m2
-        return self.range_variance_m2 + (xx + yy + zz) / 3.0
+        return max(xx + yy + zz, 0.0) / 3.0
+
+    def noise_variance_m2(self) -> float:
+        return self.range_variance_m2 + self.nav_variance_m2()
 
     def repeated_after(self, gap_s: float) -> "Reception":
         """Pulses that share one navigation error must not average it away, so each bears it in full."""

@@ -4,9 +4,11 @@ from typing import Final
 
 from flightgeo.estimation.component import Component, extend, heaviest_first, refit
 from flightgeo.estimation.dynamics import predict
+from flightgeo.estimation.footprint import gross_outliers
 from flightgeo.estimation.history import History
 from flightgeo.estimation.outliers import (
     LASTING_AFTER,
+    MANY_RECEIVERS,
     misfit_limit,
     updated_robustly,
 )
@@ -19,7 +21,6 @@ Masks = tuple[int, ...]
 _STARTS: Final = 3
 _SUSPECTS: Final = 6
 _ROUNDS: Final = 12
-_FULL_SEARCHES: Final = 5
 _ONSETS: Final = 7
 _FEW_DETECTIONS: Final = 7
 # Verdicts this much less likely than the best are kept, and the closer ones are sought everywhere.
@@ -42,7 +43,9 @@ def judge_last_pulse(history: History, before: list[Component]) -> list[Componen
 def review(history: History, before: list[Component], trusting: list[Component]) -> list[Component]:
     """`before` has not seen the last pulse; `trusting` has believed all of it."""
     tried: dict[Masks, Component] = {}
-    starts = _apart(trusting) + judge_last_pulse(history, _apart(before))
+    # Among many receivers one place stands out at once, and every further try is dear.
+    tries = 1 if len(history.pulses[-1].receptions) >= MANY_RECEIVERS else _STARTS
+    starts = _apart(trusting)[:tries] + judge_last_pulse(history, _apart(before)[:tries])
     climbed: set[Masks] = set()
     for start in heaviest_first(starts):
         _climb(history, start, tried, climbed)
@@ -52,13 +55,14 @@ def review(history: History, before: list[Component], trusting: list[Component])
     ranked = heaviest_first(list(tried.values()))
     if not ranked or is_troubled(history, ranked[0]) or sum([mask != 0 for mask in ranked[0].left_out]) > 1:
         # Perhaps an early verdict was wrong, and has led every start astray.
-        clean = [0] * len(history.pulses)
-        for start in _apart(search(history, clean, max(1, history.measurements(clean) // 3))):
-            _climb(history, start, tried, climbed)
+        for masks in [[0] * len(history.pulses)] if history.priors else gross_outliers(history, tries):
+            if history.priors or history.used_pulses(masks):
+                for start in _apart(search(history, masks))[:tries]:
+                    _climb(history, start, tried, climbed)
         ranked = heaviest_first(list(tried.values()))
 
     rivals = _masks_within(ranked, _RIVAL_LOG_ODDS)
-    chosen = _masks_within(ranked, _CLOSE_LOG_ODDS)[:_FULL_SEARCHES]
+    chosen = _masks_within(ranked, _CLOSE_LOG_ODDS)[: 2 * tries - 1]
     if not history.priors and sum([len(pulse.receptions) for pulse in history.pulses]) <= _FEW_DETECTIONS:
         # With so little data, one bad detection can have put every start in the wrong place.
         chosen += [masks for masks in _without_one_detection(history) if masks not in chosen]
@@ -141,6 +145,8 @@ def _neighbours(history: History, component: Component) -> list[list[int]]:
                 best.append((residual.size2(), k, pulse.toggled(mask, i)))
             elif len(pulse.receptions) > 2 or i == 0:
                 best.append((residual.size2(), k, 0 if len(pulse.receptions) == 2 else 1 << i))
+    if len(history.pulses[-1].receptions) >= MANY_RECEIVERS:
+        return [_with(component.left_out, k, mask) for _, k, mask in sorted(worst)[:1] + sorted(best)[:1]]
     moves = sorted(worst)[:_SUSPECTS] + sorted(best)[: _SUSPECTS // 2]
     neighbours = [_with(component.left_out, k, mask) for _, k, mask in moves]
     # Leaving out what fixes the position at all would explain anything.

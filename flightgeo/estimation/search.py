@@ -17,18 +17,16 @@ from flightgeo.estimation.component import (
     heaviest_first,
     refit,
 )
+from flightgeo.estimation.footprint import footprint_cells, is_in_reach
 from flightgeo.estimation.gaussian import Gaussian, log_sum
-from flightgeo.estimation.history import FOOTPRINT_RINGS, WINDOW_PER_SPACING, History
-from flightgeo.estimation.measurement import misses
+from flightgeo.estimation.history import History
 from flightgeo.estimation.model import VELOCITY
 from flightgeo.estimation.odds import is_negligible
-from flightgeo.geometry.site import Site, site_with_up
-from flightgeo.geometry.vectors import plus_scaled, scaled
+from flightgeo.estimation.pulse import Pulse
 from flightgeo.limits import MAX_COMPONENTS
 
 # Past this change in chi-square, one Gaussian misstates the odds of its own tails.
 DISTORTED: Final = 0.6
-_CELL_REACH_SIGMAS: Final = 2.0
 # A fit that strays this far from its cell is left to the nearer cells.
 _LEASH_SIGMAS: Final = 3.0
 # A solution this much narrower than its window no longer feels it.
@@ -36,6 +34,7 @@ _NARROW: Final = 0.25
 # The slices of a split are made whole again once the data has narrowed them this much.
 _NARROW_SLICE: Final = 0.8
 _ROUGH_PULSES: Final = 3
+_ROUGH_RECEIVERS: Final = 7
 _WORTH_SPLITTING: Final = 0.1
 # A split lays nine windows along an axis, in sigmas of the parent.
 _SLICES: Final = 9
@@ -43,7 +42,7 @@ _SLICE_SPACING: Final = 0.9
 _SLICE_SIGMA: Final = 0.5
 
 
-def search(history: History, left_out: list[int], tolerated_misses: int = 0) -> list[Component]:
+def search(history: History, left_out: list[int]) -> list[Component]:
     """The components of the whole prior, for one choice of detections."""
     if history.priors:
         moves = history.model.moves
@@ -58,54 +57,42 @@ def search(history: History, left_out: list[int], tolerated_misses: int = 0) -> 
             )
             for prior in history.priors
         ]
-    if len(history.pulses) >= 2 * _ROUGH_PULSES:
-        return _search_roughly_first(history, left_out, tolerated_misses)
+    most_receivers = max([len(pulse.receptions) for pulse in history.pulses])
+    if len(history.pulses) >= 2 * _ROUGH_PULSES or most_receivers >= 2 * _ROUGH_RECEIVERS:
+        return _search_roughly_first(history, left_out)
     found: list[Component] = []
     sigma_m = history.cell_sigma_m
     for site, area_m2 in footprint_cells(history):
-        if _is_in_reach(history, site, left_out, tolerated_misses):
+        if is_in_reach(history, site, left_out):
             patch = history.patch(site, sigma_m, area_m2)
             found.append(fit(history, patch, sigma_m, left_out, site, (0.0, 0.0), _LEASH_SIGMAS * sigma_m))
+    if found and not pruned(found) and history.redundancy(left_out) > 0:
+        # A bad detection has dragged every fit from its cell. Where they end is a start for finding it.
+        found = [refit(history, found[len(found) // 2], left_out)]
     return distinct(history, found)
 
 
-def _search_roughly_first(history: History, left_out: list[int], tolerated_misses: int) -> list[Component]:
-    """A few pulses allow every place that all of them allow, and rule out most others far more cheaply."""
-    last = len(history.pulses) - 1
-    picks = [k * last // (_ROUGH_PULSES - 1) for k in range(_ROUGH_PULSES)]
-    few = History(history.model, [], [history.pulses[i] for i in picks])
-    rough = search(few, [left_out[i] for i in picks], tolerated_misses)
+def _search_roughly_first(history: History, left_out: list[int]) -> list[Component]:
+    """Part of the data allows every place that all of it does, and rules out the rest more cheaply."""
+    pulses: list[Pulse] = []
+    masks: list[int] = []
+    for k in _spaced(len(history.pulses), _ROUGH_PULSES):
+        pulse = history.pulses[k]
+        # The lowest satellite sets the cells, so it stays.
+        picks = sorted(
+            {pulse.receptions.index(pulse.lowest()), *_spaced(len(pulse.receptions), _ROUGH_RECEIVERS)}
+        )
+        part = Pulse(pulse.t_ns, [pulse.receptions[i] for i in picks])
+        mask = sum([(left_out[k] >> i & 1) << bit for bit, i in enumerate(picks)])
+        pulses.append(part)
+        masks.append(mask if part.used(mask) else part.refused())
+    rough = search(History(history.model, [], pulses), masks)
     return distinct(history, [refit(history, component, left_out) for component in rough])
 
 
-def footprint_cells(history: History) -> list[tuple[Site, float]]:
-    """Sites on rings around the point below the first pulse's lowest satellite, each with its area."""
-    body, altitude_m = history.model.body, history.model.altitude_m
-    nadir = site_with_up(body, body.up(history.pulses[0].lowest().position_m), altitude_m)
-    spacing_rad = history.cell_sigma_m / WINDOW_PER_SPACING / body.radius_m
-    cells: list[tuple[Site, float]] = []
-    for ring in range(FOOTPRINT_RINGS + 1):
-        angle_rad = ring * spacing_rad
-        count = max(1, int(2.0 * math.pi * math.sin(angle_rad) / spacing_rad + 0.5))
-        band = math.cos(max(angle_rad - 0.5 * spacing_rad, 0.0)) - math.cos(angle_rad + 0.5 * spacing_rad)
-        area_m2 = 2.0 * math.pi * body.radius_m * body.radius_m * band / count
-        for i in range(count):
-            bearing_rad = 2.0 * math.pi * i / count
-            aside = nadir.horizontal(math.cos(bearing_rad), math.sin(bearing_rad))
-            up = plus_scaled(scaled(nadir.up, math.cos(angle_rad)), aside, math.sin(angle_rad))
-            cells.append((site_with_up(body, up, altitude_m), area_m2))
-    return cells
-
-
-def _is_in_reach(history: History, site: Site, left_out: list[int], tolerated_misses: int) -> bool:
-    model, first_ns = history.model, history.pulses[0].t_ns
-    for i, pulse in enumerate(history.pulses):
-        travel_m = 4.0 * model.speed_sigma_mps * abs(pulse.t_ns - first_ns) * 1e-9
-        reach_m = _CELL_REACH_SIGMAS * history.cell_sigma_m + travel_m
-        tolerated_misses -= misses(site, model, reach_m, pulse.used(left_out[i]))
-        if tolerated_misses < 0:
-            return False
-    return True
+def _spaced(count: int, most: int) -> list[int]:
+    """Evenly spread indices, the first and the last among them."""
+    return list(range(count)) if count <= most else [k * (count - 1) // (most - 1) for k in range(most)]
 
 
 def distinct(history: History, components: list[Component]) -> list[Component]:

@@ -18,6 +18,7 @@ _HARMLESS_BEND: Final = 0.1
 # Enough data for a bad early detection to have shown itself.
 _LEAST_PULSES: Final = 8
 _LEAST_REDUNDANCY: Final = 10
+_AMPLE_REDUNDANCY: Final = 40
 _NEGLIGIBLE: Final = 1e-3
 _WORST_FAULT: Final = 100.0
 _WORTH_TILING: Final = 0.02
@@ -25,7 +26,8 @@ _TILES: Final = 9
 
 
 def can_settle(history: History, components: list[Component]) -> bool:
-    if len(history.pulses) < _LEAST_PULSES or history.redundancy(components[0].left_out) < _LEAST_REDUNDANCY:
+    least = _AMPLE_REDUNDANCY if len(history.pulses) < _LEAST_PULSES else _LEAST_REDUNDANCY
+    if history.redundancy(components[0].left_out) < least:
         return False
     total = log_sum([component.log_weight for component in components])
     is_full = len(history.pulses) >= MAX_KEPT_PULSES

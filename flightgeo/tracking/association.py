@@ -36,31 +36,25 @@ class Association:
     """Named tracks take no part. The index is read from the archive when it is first needed."""
 
     def __init__(self, tracks: Tracks, reports: Reports) -> None:
-        self.loaded = False
+        self._is_loaded = False
         self._tracks = tracks
         self._reports = reports
         self._regions = Regions(tracks.model_for("").body)
         self._tentative_ns: dict[str, int] = {}  # the newest pulse of each
         self._next_expiry_ns = 0
 
-    def load(self) -> None:
-        self.loaded = True
-        for emitter in sorted(self._tracks.archive.unnamed()):
-            track = self._tracks.get(emitter)
-            if track is not None:
-                self.note(track)
+    def choose(self, pulse: Pulse) -> Track | None:
+        """The track that the pulse belongs to, perhaps a new one. None, and counted, if that is in doubt.
 
-    def choose(self, pulse: Pulse, reach_ns: int) -> Track | None:
-        """The track that the pulse belongs to, perhaps a new one. None, and counted, if that is in doubt."""
-        if not self.loaded:
-            self.load()
+        Call `expire` first.
+        """
         fits = self._fitting(pulse)
         for _, track in fits:
-            if track.has_taken(pulse.t_ns, reach_ns) or track.has_forgotten(pulse.t_ns):
+            if track.taken.holds_pulse(pulse) or track.taken.has_forgotten(pulse.t_ns):
                 self._reports.drop("toa_repeated", len(pulse.receptions))
                 return None
         if len(fits) > 1:
-            fits = self._without_twins(fits, reach_ns)
+            fits = self._without_twins(fits)
         if not fits or fits[0][1].tentative:
             new = _NEW_LOG_ODDS + log_likelihood_if_new(self._tracks.model_for(_PREFIX), pulse)
             if new > NO_FIT and (not fits or new > log_sum([log_odds for log_odds, _ in fits])):
@@ -86,6 +80,8 @@ class Association:
         self._tentative_ns.pop(emitter, 0)
 
     def expire(self, now_ns: int) -> None:
+        if not self._is_loaded:
+            self._load()
         if not self._tentative_ns or (
             now_ns < self._next_expiry_ns and len(self._tentative_ns) <= MAX_TENTATIVE_TRACKS
         ):
@@ -96,6 +92,13 @@ class Association:
                 return
             self._withdraw(emitter)
             self._reports.event(EMITTER_EXPIRED, {"emitter": emitter})
+
+    def _load(self) -> None:
+        self._is_loaded = True
+        for emitter in sorted(self._tracks.archive.unnamed()):
+            track = self._tracks.get(emitter)
+            if track is not None:
+                self.note(track)
 
     def _fitting(self, pulse: Pulse) -> list[tuple[float, Track]]:
         """The tracks whose gate the pulse passes, with their log odds, best first."""
@@ -112,25 +115,25 @@ class Association:
                 ranked.append((-log_odds - (_TENTATIVE_LOG_ODDS if track.tentative else 0.0), emitter))
         return [(-cost, found[emitter]) for cost, emitter in sorted(ranked)]
 
-    def _without_twins(self, fits: list[tuple[float, Track]], reach_ns: int) -> list[tuple[float, Track]]:
+    def _without_twins(self, fits: list[tuple[float, Track]]) -> list[tuple[float, Track]]:
         strongest = min([(track.tentative, -track.bank.pulses(), i) for i, (_, track) in enumerate(fits)])[2]
         strong = fits[strongest][1]
         kept: list[tuple[float, Track]] = []
         for log_odds, track in fits:
             if track is not strong and is_twin(strong.bank, track.bank):
-                self._merge(track, strong, reach_ns)
+                self._merge(track, strong)
             else:
                 kept.append((log_odds, track))
         return kept
 
-    def _merge(self, twin: Track, into: Track, reach_ns: int) -> None:
+    def _merge(self, twin: Track, into: Track) -> None:
         """The pulses that the twin still keeps go over with it."""
         history = twin.bank.history
         for pulse in [] if history is None else history.pulses:
-            if not into.has_taken(pulse.t_ns, reach_ns) and log_likelihood(into.bank, pulse) > NO_FIT:
+            if not into.taken.holds_pulse(pulse) and log_likelihood(into.bank, pulse) > NO_FIT:
                 into.bank = mixture.advance(into.bank, pulse)[0]
-        for t_ns in twin.taken_ns:
-            into.remember(t_ns)
+        for first_ns, span_ns in zip(twin.taken.firsts_ns, twin.taken.spans_ns, strict=True):
+            into.taken.add(first_ns, span_ns)
         self._tracks.put(into)
         self.note(into)
         self._withdraw(twin.emitter)

@@ -5,26 +5,17 @@ from typing import Any, Final
 
 from flightgeo.estimation.bank import Bank
 from flightgeo.estimation.model import METRES_PER_NS
-from flightgeo.estimation.modes import RESOLVED, Mode, horizontal_spread, modes, with_elsewhere
+from flightgeo.estimation.modes import RESOLVED, Mode, horizontal_spread, modes, with_doubts
 from flightgeo.estimation.residuals import Residual
 from flightgeo.geometry.body import east_north, lat_lon_deg
 from flightgeo.geometry.vectors import as_rows, blend, isotropic, minus, outer, plus_scaled
 
 _CHI2_95: Final = -2.0 * math.log(0.05)
 _DEGREES: Final = 180.0 / math.pi
-# The chance that the emitter is somewhere else: while nothing has checked the detections
-# behind a fix, and once the bank has refused two pulses running.
-_UNCHECKED_DOUBT: Final = 0.02
-_REFUSED_DOUBT: Final = 0.25
-_CHECKING_MEASUREMENTS: Final = 2
 
 
 def fix_message(emitter: str, bank: Bank, mixture: bool, tentative: bool) -> dict[str, Any]:
-    found = modes(bank, mixture)
-    if mixture and bank.refusals > 1:
-        found = with_elsewhere(bank, found, _REFUSED_DOUBT)
-    elif mixture and (tentative or not bank.is_checked(_CHECKING_MEASUREMENTS)):
-        found = with_elsewhere(bank, found, _UNCHECKED_DOUBT)
+    found = with_doubts(bank, modes(bank, True), tentative) if mixture else modes(bank, False)
     return {
         "emitter": emitter,
         "t_ns": bank.newest_ns,

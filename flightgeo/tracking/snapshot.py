@@ -7,7 +7,8 @@ from typing import Any, Final
 
 from flightgeo.geometry.vectors import sym3, vec3
 from flightgeo.tracking.clock import StreamClock
-from flightgeo.tracking.grouping import Detection, Group, Grouper
+from flightgeo.tracking.grouping import Grouper
+from flightgeo.tracking.groups import Detection, Group
 from flightgeo.tracking.navigation import Satellite, State
 
 FORMAT: Final = 1
@@ -16,7 +17,7 @@ FORMAT: Final = 1
 def pack_stream(clock: StreamClock, grouper: Grouper) -> dict[str, Any]:
     return {
         "format": FORMAT,
-        "clock": [clock.now_ns, clock.stamps_ns, sorted(clock.behind)],
+        "clock": [clock.now_ns, clock.stamps_ns, clock.behind_since_ns],
         "navigation": {
             name: [
                 (
@@ -38,8 +39,7 @@ def unpack_stream(packed: dict[str, Any], clock: StreamClock, grouper: Grouper) 
     """Fill an empty clock and grouper."""
     if packed["format"] != FORMAT:
         raise ValueError(f"snapshot format {packed['format']!r:.20} is not {FORMAT}")
-    clock.now_ns, clock.stamps_ns, behind = packed["clock"]
-    clock.behind = set(behind)
+    clock.now_ns, clock.stamps_ns, clock.behind_since_ns = packed["clock"]
     for name, states in packed["navigation"].items():
         satellite = grouper.formation.satellites[name] = Satellite(name, grouper.formation.body)
         satellite.states = [

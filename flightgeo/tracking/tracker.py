@@ -10,7 +10,7 @@ from flightgeo.estimation.model import METRES_PER_NS
 from flightgeo.estimation.pulse import Pulse
 from flightgeo.geometry.body import BODIES
 from flightgeo.geometry.vectors import Sym3, isotropic, vec3
-from flightgeo.limits import MAX_WAITING_DETECTIONS
+from flightgeo.limits import MAX_WAITING_DETECTIONS, MAX_WAITING_PULSES
 from flightgeo.tracking import events
 from flightgeo.tracking.archive import Archive, MemoryArchive
 from flightgeo.tracking.association import Association, is_confirmed
@@ -18,9 +18,11 @@ from flightgeo.tracking.clock import UNKNOWN, StreamClock
 from flightgeo.tracking.events import Output
 from flightgeo.tracking.fix_message import fix_message
 from flightgeo.tracking.formation import Formation
-from flightgeo.tracking.grouping import UNNAMED, Detection, Group, Grouper
+from flightgeo.tracking.grouping import Grouper
+from flightgeo.tracking.groups import UNNAMED, Detection, Group
 from flightgeo.tracking.health import SatelliteHealth, note_residuals
 from flightgeo.tracking.navigation import State
+from flightgeo.tracking.pulses import pulse_of
 from flightgeo.tracking.reports import Reports
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.snapshot import pack_stream, unpack_stream
@@ -122,7 +124,6 @@ class Tracker:
     def snapshot(self) -> bytes:
         """All state that is not in the archive. Call `flush` first."""
         packed = pack_stream(self._clock, self._grouper)
-        packed["associating"] = self._association.loaded
         packed["counts"] = [
             self._pulses,
             self.dropped,
@@ -136,8 +137,6 @@ class Tracker:
         unpack_stream(packed, self._clock, self._grouper)
         self._pulses, self._reports.dropped, health = packed["counts"]
         self._health = {name: SatelliteHealth(*own) for name, own in health.items()}
-        if packed["associating"]:
-            self._association.load()
 
     def _take_state(self, nav: Nav) -> None:
         sigma_mps = self._velocity_sigma_mps if nav.vel_sigma_mps is None else nav.vel_sigma_mps
@@ -192,12 +191,14 @@ class Tracker:
         return MAX_WAITING_DETECTIONS if is_known else common
 
     def _open_pulse(self, emitter: str, detection: Detection) -> None:
-        reach_ns = self._grouper.reach_ns(detection)
+        reach_ns = self._grouper.matcher.reach_ns(detection)
         track = None if emitter == UNNAMED else self._tracks.get(emitter)
-        if track is not None and track.has_taken(detection.t_ns, reach_ns):
+        if track is not None and track.taken.holds(detection.t_ns, detection.t_ns, reach_ns):
             self._reports.drop("toa_repeated", 1)
-        elif track is not None and track.has_forgotten(detection.t_ns):
+        elif track is not None and track.taken.has_forgotten(detection.t_ns):
             self._reports.drop("toa_too_old", 1)
+        elif self._grouper.waiting_pulses(emitter) >= MAX_WAITING_PULSES:
+            self._reports.drop("too_many_detections", 1)
         else:
             self._grouper.open(emitter, detection, reach_ns, self._clock.now_ns)
 
@@ -225,13 +226,13 @@ class Tracker:
     def _process(self, group: Group) -> None:
         count = len(group.detections)
         try:
-            pulse = self._grouper.pulse(group)
+            pulse = pulse_of(group.detections, self._formation)
             self._reports.drop("toa_without_nav", count - len(pulse.receptions))
             count = len(pulse.receptions)
             if count < 2:
                 self._reports.drop("toa_alone", count)
                 return
-            track = self._track_for(group, pulse)
+            track = self._track_for(group.emitter, pulse)
             if track is not None:
                 self._update(track, pulse)
         except SingularGeometry as singular:
@@ -245,13 +246,14 @@ class Tracker:
                 events.UPDATE_FAILED, {"emitter": group.emitter or None, "cause": describe(error)}
             )
 
-    def _track_for(self, group: Group, pulse: Pulse) -> Track | None:
-        if group.emitter == UNNAMED:
-            return self._association.choose(pulse, group.reach_ns)
-        track = self._tracks.get(group.emitter)
+    def _track_for(self, emitter: str, pulse: Pulse) -> Track | None:
+        if emitter == UNNAMED:
+            self._association.expire(self._clock.now_ns)
+            return self._association.choose(pulse)
+        track = self._tracks.get(emitter)
         if track is None:
-            return Track(group.emitter, Bank(self._tracks.model_for(group.emitter)), False)
-        if track.has_taken(pulse.t_ns, group.reach_ns):
+            return Track(emitter, Bank(self._tracks.model_for(emitter)), False)
+        if track.taken.holds_pulse(pulse):
             self._reports.drop("toa_repeated", len(pulse.receptions))
             return None
         return track
@@ -264,7 +266,7 @@ class Tracker:
         tentative = track.tentative and not is_confirmed(bank)
         fix = fix_message(track.emitter, bank, by_mixture, tentative) if bank.has_estimate() else None
         track.bank, track.tentative = bank, tentative
-        track.remember(pulse.t_ns)
+        track.taken.add_pulse(pulse)
         self._tracks.put(track)
         self._pulses += 1
         if restarted:
@@ -274,7 +276,7 @@ class Tracker:
         if fix is not None:
             note_residuals(self._health, bank, fix["status"] == "resolved")
             self._reports.outputs.append(("fix", fix))
-        if track.unnamed and self._association.loaded:
+        if track.unnamed:
             self._association.note(track)
             self._association.expire(self._clock.now_ns)
 

@@ -4,15 +4,18 @@ import numpy as np
 import pytest
 
 from flightgeo.geometry.body import EARTH
+from flightgeo.geometry.site import site_at
 from support.sky import (
     BEACON,
     PAIR,
     PAPER,
+    SECOND_NS,
     SIX,
     TEN,
     Flight,
     belief_in,
     by_time,
+    changed,
     delayed,
     fixes_of,
     is_found,
@@ -101,3 +104,37 @@ def test_scattered_outliers_never_restart_a_bank():
     assert (
         is_found(flight.fixes[-1], BEACON) and miss_of(flight.fixes[-1]["modes"][0], BEACON).error_m < 1_000
     )
+
+
+def next_day(place_m, seed):
+    """The same pass again, over an Earth that is in the same place."""
+    return [changed(each, t_ns=each.t_ns + 86_400 * SECOND_NS) for each in noisy(PAPER, TEN, place_m, seed)]
+
+
+@pytest.mark.parametrize("km", [30, 300])
+@pytest.mark.parametrize("bearing_deg", range(0, 360, 45))
+def test_a_move_between_passes_never_leaves_the_old_place_resolved(bearing_deg, km):
+    east_m, north_m = 1e3 * km * np.sin(np.radians(bearing_deg)), 1e3 * km * np.cos(np.radians(bearing_deg))
+    new_m = site_at(EARTH, BEACON).moved(float(east_m), float(north_m), 0.0).position_m
+    fixes = fixes_of(noisy(PAPER) + next_day(new_m, bearing_deg))[10:]
+    assert all(fix["status"] == "ambiguous" or is_found(fix, new_m) for fix in fixes[1:])
+    assert belief_in(fixes[-1], new_m) > 0.3
+
+
+def test_a_bad_first_pulse_of_a_pass_casts_only_a_passing_doubt():
+    flight = Flight().send(noisy(PAPER) + delayed(next_day(BEACON, 2), "S1", 86_400, 86_400, 6_000))
+    assert all(belief_in(fix, BEACON) > 0.5 for fix in flight.fixes[10:])
+    assert is_found(flight.fixes[12], BEACON) and flight.fixes[-1]["pulses"] == 20 and flight.codes == []
+
+
+def test_a_satellite_that_is_a_thousand_kilometres_from_where_it_says_is_left_out():
+    errors_m = {"S1": np.array([1e6, 0.0, 0.0])}
+    fixes = fixes_of(SIX.one_pass(BEACON, TEN[:3], np.random.default_rng(4), errors_m))
+    assert [left_out(fix) for fix in fixes] == [["S1"]] * 3 and is_found(fixes[-1], BEACON)
+
+
+def test_one_satellite_with_poor_navigation_does_not_keep_the_others_from_a_fix():
+    messages = [
+        changed(m, pos_sigma_m=2e5) if m.topic == "nav" and m.sat == "S1" else m for m in noisy(SIX, TEN[:2])
+    ]
+    assert is_found(fixes_of(messages)[-1], BEACON)

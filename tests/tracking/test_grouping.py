@@ -10,6 +10,7 @@ from support.sky import (
     PAIR,
     PAPER,
     SECOND_NS,
+    SIX,
     TEN,
     Flight,
     at,
@@ -18,6 +19,7 @@ from support.sky import (
     delayed,
     fixes_of,
     is_found,
+    left_out,
     train,
 )
 
@@ -78,7 +80,7 @@ def test_of_one_satellites_detections_the_earliest_is_kept(echo_first):
 
 
 def test_a_whole_stream_sent_twice_counts_once():
-    messages = PAPER.one_pass(BEACON, np.arange(0.0, 80.0, 2.0))
+    messages = PAPER.one_pass(BEACON, np.arange(0.0, 120.0, 3.0))
     flight = Flight().send(messages + messages).finish()
     assert flight.fixes == fixes_of(messages)
     dropped = flight.tracker.dropped
@@ -141,3 +143,22 @@ def test_a_flood_of_new_names_is_bounded_and_does_not_starve_a_known_emitter():
     flight.send(changed(flood, emitter=f"new-{k}") for k in range(limits.MAX_WAITING_DETECTIONS))
     assert flight.tracker.dropped == {"too_many_detections": limits.MAX_WAITING_DETECTIONS // 4}
     assert flight.send(pulse(1.0).values()).fixes[-1]["pulses"] == 2
+
+
+@pytest.mark.parametrize("off_ns", [-900_000, -300_000, 300_000, 900_000])
+@pytest.mark.parametrize("sat", ["S1", "S3", "S6"])
+def test_one_stray_detection_does_not_split_its_pulse(sat, off_ns):
+    (fix,) = fixes_of(by_time(delayed(SIX.one_pass(BEACON, [0.0]), sat, 0, 0, off_ns)))
+    assert left_out(fix) == [sat] and len(heard(fix)) == 6
+
+
+def test_a_distant_satellite_that_hears_nothing_does_not_hide_rapid_pulses():
+    bystander = train([10.0], 0.0, 0.0, 42_164e3, prefix="G").navs([0.0])
+    assert len(fixes_of(bystander + NAVS + PAPER.toas(BEACON, 0.02 * np.arange(40)))) == 40
+
+
+def test_part_of_a_wide_formations_pulse_sent_again_counts_once():
+    sky = train([0.0, 0.3, 50.0, 50.3], radius_m=26_560e3)
+    toas = sky.toas(BEACON, [0.0])
+    assert toas[2].t_ns - toas[1].t_ns > 5_000_000
+    assert len(fixes_of(sky.navs([0.0]) + toas + toas[2:])) == 1

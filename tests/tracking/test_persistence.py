@@ -56,7 +56,9 @@ def test_a_pulse_sent_again_after_a_restart_counts_once():
     assert before.fixes + after.fixes == fixes_of(messages)
 
 
-@pytest.mark.parametrize("data", [b"", b"\xc1", b"\x95\x02\xc2\xc2\x90\x90", b"\x95\x01\xc2\xc2\x90\x90"])
+@pytest.mark.parametrize(
+    "data", [b"", b"\xc1", b"\x96\x02\xc2\xc2\x90\x90\x90", b"\x96\x01\xc2\xc2\x90\x90\x90"]
+)
 def test_a_damaged_bank_starts_afresh_with_an_event(data):
     archive, messages = MemoryArchive(), PAPER.one_pass(BEACON, TEN)
     flight = restarted(Flight(archive=archive).send(messages[:150]), archive)

@@ -55,3 +55,12 @@ def test_a_reset_forgets_the_emitters_and_the_time():
     flight.tracker.reset_all()
     assert flight.tracker.time_ns is None and flight.tracker.latest_fix("B") is None
     assert flight.send(MESSAGES).fixes[10:] == flight.fixes[:10]
+
+
+def test_two_wild_stamps_days_apart_are_no_agreement():
+    s1, _, s3 = MESSAGES[:3]
+    later = [each for each in shifted(MESSAGES, 3 * 86_400) if each.sat != "S3"]
+    flight = Flight().send(
+        [*MESSAGES, changed(s3, t_ns=5 * SECOND_NS), *later, changed(s1, t_ns=9 * SECOND_NS)]
+    )
+    assert flight.codes == [] and flight.tracker.latest_fix("B") is not None

@@ -124,3 +124,17 @@ def test_only_tracks_near_the_footprint_are_offered_a_pulse():
     for name, (sky, place_m) in (places | {"far": (far_side, EARTH.position(5.0, 170.0))}).items():
         regions.place(name, mixture.advance(Bank(Model(EARTH)), sky.pulse(place_m, 0.0))[0])
     assert regions.in_view(PAPER.pulse(BEACON, 0.0).lowest().position_m) == set(places)
+
+
+def test_a_rapid_transmitter_loses_no_pulse_that_waited_for_a_straggler():
+    toas = PAPER.toas(BEACON, 0.02 * np.arange(150), emitter=None, hz=0.2)
+    flight = Flight().send(by_time(NAVS + toas[:30] + toas[31:])).finish()
+    assert [fix["pulses"] for fix in standing(flight).values()] == [150]
+
+
+def test_a_tentative_track_expires_after_a_restart_too():
+    archive = MemoryArchive()
+    before = Flight(archive=archive).send(PAPER.one_pass(BEACON, [0.0], emitter=None))
+    before.tracker.flush()
+    after = Flight(archive=archive, time_ns=before.tracker.time_ns).send(PAPER.navs([1_000.0]))
+    assert after.codes == ["emitter_expired"] and archive.tracks == {}
