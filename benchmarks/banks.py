@@ -17,9 +17,11 @@ from flightgeo.estimation.model import Model
 from flightgeo.estimation.modes import modes
 from flightgeo.estimation.pulse import Pulse
 from flightgeo.geometry.body import EARTH
+from flightgeo.geometry.orbits import KeplerOrbit
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.tracker import Tracker
 from flightgeo_interfaces import Nav, Toa
+from flightgeo_sim.scenario import Scenario
 from flightgeo_sim.stream import simulate
 from flightgeo_sim.tables import FaultTables, MultipathTable
 
@@ -90,9 +92,9 @@ def against_peers() -> Iterator[Row]:
     )
 
 
-def _times_s(messages: list[Nav | Toa]) -> list[float]:
+def _times_s(messages: list[Nav | Toa], settings: dict[str, Any] | None = None) -> list[float]:
     """The time of each message that gave a fix."""
-    tracker, times_s = Tracker(TrackerSettings()), []
+    tracker, times_s = Tracker(TrackerSettings.model_validate(settings or {})), []
     gc.freeze()  # the input is not the tracker's to collect
     for message in messages:
         began_s = time.thread_time()
@@ -103,11 +105,14 @@ def _times_s(messages: list[Nav | Toa]) -> list[float]:
     return times_s
 
 
+def _with_multipath(scenario: Scenario, share: float) -> Scenario:
+    faults = FaultTables(multipath=[MultipathTable(share=share)])
+    return replace(scenario, file=scenario.file.model_copy(update={"fault": faults}))
+
+
 def worst_pulses() -> Iterator[Row]:
     yield Row("Worst pulse, clean data, ms", max(_times_s(traffic.crowd(1_000, 10).messages)) * 1e3)
-    scenario = traffic.variant(count=200)
-    faulty = scenario.file.model_copy(update={"fault": FaultTables(multipath=[MultipathTable(share=0.1)])})
-    times_s = _times_s(simulate(replace(scenario, file=faulty), 1).messages)
+    times_s = _times_s(simulate(_with_multipath(traffic.variant(count=200), 0.1), 1).messages)
     yield Row("Mean pulse of young banks, a tenth of detections late, ms", float(np.mean(times_s)) * 1e3)
     yield Row("Worst pulse, a tenth of detections late, ms", max(times_s) * 1e3)
 
@@ -120,3 +125,16 @@ def unnamed_pulses() -> Iterator[Row]:
             f"Unnamed pulse among {count:,} emitters in view, µs",
             float(np.median(times_s[-2 * count :])) * 1e6,
         )
+
+
+def many_receivers() -> Iterator[Row]:
+    """The dearest pulses of all: a state for every satellite's clock and orbit, and bad detections."""
+    for count, orbit_m in ((8, 0.0), (64, 0.0), (64, 100.0)):
+        orbits = {
+            f"S{k}": KeplerOrbit(EARTH, traffic.PAPER.start_ns, 7_078e3, 0, 50, k % 8 - 4, 0, k // 8 - k % 3)
+            for k in range(count)
+        }
+        scenario = _with_multipath(replace(traffic.variant(count=2, pulses=3), orbits=orbits), 0.05)
+        times_s = _times_s(simulate(scenario, 1).messages, {"navigation": {"bias_sigma_m": orbit_m}})
+        errors = "clock and orbit errors" if orbit_m else "clock errors"
+        yield Row(f"Worst pulse, {count} receivers with {errors}, 5 % late, ms", max(times_s) * 1e3)

@@ -55,6 +55,11 @@ class _Adapter(ExtendedKalmanFilter):
         predicted_m, jacobian = _linearised(self.x, taken)
         super().update(z, lambda _: jacobian, lambda _: predicted_m, r)
 
+    @property
+    def likelihood(self) -> float:
+        """FilterPy's own builds a SciPy distribution each time, which would more than double its cost."""
+        return max(np.exp(-0.5 * self.y @ self.SI @ self.y) / np.sqrt(np.linalg.det(self.S)), 1e-300)
+
 
 class FilterPyBank:
     def __init__(self, modes: list[Mode]) -> None:

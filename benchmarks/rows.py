@@ -19,4 +19,4 @@ class Row(NamedTuple):
             f"{word} {limit:g}" for word, limit in (("≥", self.low), ("≤", self.high)) if math.isfinite(limit)
         ]
         value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
-        return f"{self.measure:<62}{value:>8}  {', '.join(limits)}{'' if self.holds else '  MISSED'}".rstrip()
+        return f"{self.measure:<72}{value:>8}  {', '.join(limits)}{'' if self.holds else '  MISSED'}".rstrip()

@@ -15,6 +15,7 @@ from flightgeo.estimation.build import KERNEL
 PARTS = {
     "peers": banks.against_peers,
     "worst": banks.worst_pulses,
+    "receivers": banks.many_receivers,
     "unnamed": banks.unnamed_pulses,
     "relay": live.against_the_relay,
     "scale": live.at_scale,

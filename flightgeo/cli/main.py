@@ -67,7 +67,9 @@ def _dispatch(chosen: str) -> int:
     parser.add_argument("--version", action="version", version=f"flightgeo {version('flightgeo')}")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
-        subparser = subparsers.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        subparser = subparsers.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
         if name == chosen:
             module = importlib.import_module(f"flightgeo.cli.{name}")
             module.add_arguments(subparser)

@@ -196,6 +196,8 @@ def merged(heavier: Gaussian, lighter: Gaussian, moves: bool) -> Gaussian:
 
 def log_sum(log_weights: list[float]) -> float:
     """log(sum(exp(...))), without underflow."""
+    if len(log_weights) == 1:
+        return log_weights[0]
     peak = max(log_weights)
     total = 0.0
     for log_weight in log_weights:

@@ -23,6 +23,7 @@ _TRIPLES_TRIED: Final = 8
 
 def advance(old: Bank, pulse: Pulse) -> Bank:
     """The bank after a pulse. The first pulse of two satellites is only kept, and gives no estimate."""
+    pulse = _times_only(pulse)
     bank = old.copy()
     bank.newest_ns = max(old.newest_ns, pulse.t_ns)
     bank.cell_sigma_m = cell_sigma_m(bank.model, pulse)
@@ -47,6 +48,27 @@ def advance(old: Bank, pulse: Pulse) -> Bank:
     bank.history, bank.filters = None, by_weight(filters)
     bank.residuals = residuals(bank.filters[0], bank.model, pulse, 0)
     return bank
+
+
+def _times_only(pulse: Pulse) -> Pulse:
+    """The paper has no frequencies, and its roots are too rough to linearise them at."""
+    if pulse.measurements(0) < len(pulse.receptions):
+        return pulse
+    return Pulse(
+        pulse.t_ns,
+        [
+            Reception(
+                each.sat,
+                each.position_m,
+                each.velocity_mps,
+                each.position_covariance_m2,
+                0.0,
+                each.range_m,
+                each.range_variance_m2,
+            )
+            for each in pulse.receptions
+        ],
+    )
 
 
 def _updated(prior: Gaussian, model: Model, pulse: Pulse) -> Gaussian:

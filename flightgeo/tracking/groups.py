@@ -101,8 +101,8 @@ class Matcher:
 
     def _excess_ns(self, a: Detection, b: Detection) -> float:
         """How much further apart they are than two arrivals of one pulse can be."""
-        nearest = self._formation.nearest
-        light_ns = baseline_ns(nearest(a.sat, a.t_ns), nearest(b.sat, a.t_ns), a.t_ns)
+        a_state, b_state = self._formation.nearest(a.sat, a.t_ns), self._formation.nearest(b.sat, a.t_ns)
+        light_ns = baseline_ns(a_state, b_state, a.t_ns)
         return abs(a.t_ns - b.t_ns) - light_ns - self._slack_ns(a, b)
 
     def _may_share_a_carrier(self, a: Detection, b: Detection) -> bool:

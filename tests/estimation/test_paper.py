@@ -147,3 +147,9 @@ def test_the_other_settings_are_accepted_and_not_used():
 def test_singular_geometry_gives_an_event_and_no_point(sky):
     flight = Flight(PAPER_METHOD).send(sky.one_pass(BEACON, TEN[:2])).finish()
     assert (flight.fixes, flight.codes) == ([], ["singular_geometry"] * 2)
+
+
+def test_frequencies_are_not_used():
+    assert fixes_of(PAPER.one_pass(BEACON, TEN, hz=0.2), PAPER_METHOD) == fixes_of(
+        PAPER.one_pass(BEACON, TEN), PAPER_METHOD
+    )
