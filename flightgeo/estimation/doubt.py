@@ -49,7 +49,7 @@ class Doubt:
 def reaction_to(
     pulse: Pulse, left_out: int, leader: Gaussian, log_likelihood: float, misfit: float
 ) -> Reaction:
-    """`leader` is the best hypothesis after the pulse, and `misfit` what the used detections added."""
+    """`leader` is the best hypothesis after the pulse, and `misfit` what taking it in has cost so far."""
     strain = max(misfit, 0.0)
     if left_out:
         lasting = lasting_faults(leader, pulse, LASTING_AFTER + 1) if pulse.used(left_out) else 0

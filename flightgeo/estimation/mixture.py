@@ -53,9 +53,9 @@ def advance(old: Bank, pulse: Pulse) -> tuple[Bank, bool]:
         _start(bank, [], pulse)
         return bank, False
 
-    was_checked, log_weight_before = bank.is_checked(_ESTABLISHING_MEASUREMENTS), log_sum(bank.log_weights())
+    log_weight_before = log_sum(bank.log_weights())
     step = _filter(bank, pulse, new_pass) if bank.history is None else _grow(bank, bank.history.plus(pulse))
-    if not was_checked or step.is_afresh:  # it can still go anywhere by itself
+    if step.is_afresh:
         bank.doubt = None
         return bank, False
     reaction = reaction_to(
@@ -90,9 +90,8 @@ def _start(bank: Bank, priors: list[Gaussian], pulse: Pulse) -> _Step:
 def _receivers_coincide(pulse: Pulse) -> bool:
     for i, a in enumerate(pulse.receptions):
         for b in pulse.receptions[:i]:
-            if distance(a.position_m, b.position_m) > 1.0 + 5.0 * math.sqrt(
-                a.nav_variance_m2() + b.nav_variance_m2()
-            ):
+            sigma_m = math.sqrt(a.nav_variance_m2() + b.nav_variance_m2())
+            if distance(a.position_m, b.position_m) > 1.0 + 5.0 * sigma_m:
                 return False
     return True
 
@@ -126,17 +125,27 @@ def _is_established(bank: Bank) -> bool:
 
 
 def _adopt(bank: Bank, history: History, components: list[Component]) -> _Step:
-    misfit_before = bank.components[0].estimate.misfit if bank.components else 0.0
+    cost_before = _cost(bank.components[0], len(history.pulses) - 1) if bank.components else 0.0
     components = straightened(history, distinct(history, components))
     leader = components[0]
     bank.history, bank.components, bank.cell_sigma_m = history, components, history.cell_sigma_m
     bank.residuals = residuals(leader.estimate, bank.model, history.pulses[-1], leader.left_out[-1])
-    step = _Step(leader.left_out[-1], leader.estimate.misfit - misfit_before, log_sum(bank.log_weights()))
+    step = _Step(
+        leader.left_out[-1], _cost(leader, len(history.pulses) - 1) - cost_before, log_sum(bank.log_weights())
+    )
     if can_settle(history, components):
         settle(bank, is_linear=True)
     elif len(history.pulses) >= MAX_KEPT_PULSES:
         _thin(bank, history, leader)
     return step
+
+
+def _cost(component: Component, pulses: int) -> float:
+    """Its misfit, and what it leaves out of the first so many pulses: a new one may fit at their expense."""
+    left_out = 0
+    for mask in component.left_out[:pulses]:
+        left_out += mask.bit_count()
+    return component.estimate.misfit + LEFT_OUT_STRAIN * left_out
 
 
 def _thin(bank: Bank, history: History, leader: Component) -> None:

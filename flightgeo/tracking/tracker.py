@@ -167,9 +167,8 @@ class Tracker:
             detection.freq_hz, detection.freq_sigma_hz = freq_hz, toa.freq_sigma_hz
         elif freq_hz is not None:
             self._reports.event(events.FREQUENCY_IGNORED, {"sat": detection.sat})
-        if (
-            detection.sat in self._formation.satellites
-        ):  # any name can come in a detection, so others have no say
+        # A detection can bear any name, so only satellites that send navigation have a say in the time.
+        if detection.sat in self._formation.satellites:
             self._keep_time(detection.sat, detection.t_ns)
 
         group = self._grouper.find(emitter, detection)

@@ -21,6 +21,7 @@ from support.sky import (
     is_found,
     left_out,
     miss_of,
+    train,
 )
 
 
@@ -138,3 +139,12 @@ def test_one_satellite_with_poor_navigation_does_not_keep_the_others_from_a_fix(
         changed(m, pos_sigma_m=2e5) if m.topic == "nav" and m.sat == "S1" else m for m in noisy(SIX, TEN[:2])
     ]
     assert is_found(fixes_of(messages)[-1], BEACON)
+
+
+@pytest.mark.parametrize("first_pulses", [1, 2])
+@pytest.mark.parametrize("sats", [("S1", "S2"), ("S1", "S2", "S3")], ids=["two", "three"])
+def test_a_barely_heard_beacon_is_found_again_on_the_other_side_of_the_world(sats, first_pulses):
+    far_sky, far_m = train([180.0, 179.9722, 180.0]).only(*sats), EARTH.position(5.5646, 170.3506)
+    later = [changed(each, t_ns=each.t_ns + 86_400 * SECOND_NS) for each in noisy(far_sky, TEN, far_m)]
+    flight = Flight().send(noisy(PAPER.only(*sats), TEN[:first_pulses]) + later)
+    assert flight.codes == ["emitter_restarted"] and is_found(flight.fixes[-1], far_m)
