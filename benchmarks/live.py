@@ -16,7 +16,7 @@ from rows import Row
 from flightgeo_interfaces import Toa
 from flightgeo_interfaces.codec import encode
 
-SERVICE = [sys.executable, "-m", "flightgeo", "run"]
+SERVICE = [sys.executable, "-P", "-m", "flightgeo", "run"]
 RELAY = [sys.executable, str(Path(__file__).with_name("relay.py"))]
 ROUNDS = 5
 SETTLING_PULSES = 10

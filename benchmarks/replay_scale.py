@@ -78,7 +78,7 @@ def main() -> int:
 
 def replay(paths: list[Path], detections: int) -> Cost:
     """The time is the processor's, which other work on the machine disturbs least."""
-    command = [sys.executable, "-m", "flightgeo", "replay", *map(str, paths)]
+    command = [sys.executable, "-P", "-m", "flightgeo", "replay", *map(str, paths)]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         assert process.stdout is not None
         fixes = sum(line.startswith(b'{"topic":"fix"') for line in process.stdout)

@@ -22,7 +22,7 @@ import zmq
 from flightgeo_interfaces import Controller
 from support.traffic import frames
 
-FLIGHTGEO = [sys.executable, "-m", "flightgeo"]
+FLIGHTGEO = [sys.executable, "-P", "-m", "flightgeo"]
 PATIENCE_S = 60.0
 
 
