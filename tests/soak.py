@@ -11,7 +11,7 @@ import time
 
 import msgpack
 
-from flightgeo.service.playback import Playback, recordings_in
+from flightgeo.service.recording.playback import Playback, recordings_in
 from flightgeo_interfaces import to_map
 from support.service import Bench
 from support.traffic import PULSES, SECOND_NS, frames, one_pass, unbroken_fixes

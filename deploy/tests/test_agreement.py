@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 from emulation import MixedBench, run
 
-from flightgeo.service.verification import Verification
+from flightgeo.service.recording.verification import Verification
 from support.service import FLIGHTGEO
 
 TOLERANCE_M = 0.01

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from flightgeo.cli.arguments import add_plot_and_workers, in_range
 from flightgeo.cli.sim import open_scenario
-from flightgeo.ground.coverage import Survey, map_coverage
-from flightgeo.ground.coverage_views import coverage_table, describe, draw_coverage, write_grid
-from flightgeo.ground.figures import PLOT_SUFFIXES
-from flightgeo.ground.output_files import check_output_path
+from flightgeo.ground.drawing.figures import PLOT_SUFFIXES
+from flightgeo.ground.files.outputs import check_output_path
+from flightgeo.ground.planning.coverage import Survey, map_coverage
+from flightgeo.ground.planning.coverage_views import coverage_table, describe, draw_coverage, write_grid
 from flightgeo.ground.terminal import plain_console, progress_bar
 from flightgeo_interfaces.errors import InputError
 from flightgeo_sim.scenario import shipped_scenarios

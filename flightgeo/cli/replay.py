@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from flightgeo.ground.exports import check_export_path, export, needs_history
-from flightgeo.ground.input_files import InputFile, Kind, open_input
-from flightgeo.ground.reading import WARNINGS, warn
+from flightgeo.ground.files.inputs import InputFile, Kind, open_input
+from flightgeo.ground.files.reading import WARNINGS, warn
 from flightgeo.ground.replay import FileReplay
-from flightgeo.ground.results import MAX_WARNINGS, ReplayResult
+from flightgeo.ground.results.exports import check_export_path, export, needs_history
+from flightgeo.ground.results.replay_result import MAX_WARNINGS, ReplayResult
 from flightgeo.service.outbox import Outbox
-from flightgeo.service.playback import Playback, recordings_in
+from flightgeo.service.recording.playback import Playback, recordings_in
 from flightgeo.service.settings import load_settings
 from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.names import printable

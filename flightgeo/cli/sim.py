@@ -81,7 +81,7 @@ def open_scenario(name_or_path: str | Path) -> Scenario:
 
 def _load_orbits(paths: list[Path], body: Body) -> Mapping[str, FileOrbit]:
     # Only a scenario with orbit files needs the ground extra.
-    from flightgeo.ground.orbit_files import load_orbits
+    from flightgeo.ground.orbits.loading import load_orbits
 
     return load_orbits(paths, body)
 

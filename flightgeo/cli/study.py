@@ -9,11 +9,11 @@ from typing import Any
 
 from flightgeo.cli.arguments import add_plot_and_workers, in_range
 from flightgeo.cli.sim import add_scenario_arguments, open_scenario
-from flightgeo.ground.figures import PLOT_SUFFIXES
-from flightgeo.ground.labels import count_text
-from flightgeo.ground.output_files import check_output_path
-from flightgeo.ground.study import DEFAULT_BEACONS, MAX_RUNS, Plan, Tally, default_runs, run_study
-from flightgeo.ground.study_views import draw_study, study_table
+from flightgeo.common.labels import count_text
+from flightgeo.ground.drawing.figures import PLOT_SUFFIXES
+from flightgeo.ground.files.outputs import check_output_path
+from flightgeo.ground.planning.study import DEFAULT_BEACONS, MAX_RUNS, Plan, Tally, default_runs, run_study
+from flightgeo.ground.planning.study_views import draw_study, study_table
 from flightgeo.ground.terminal import plain_console, progress_bar
 from flightgeo.service.settings import load_settings
 from flightgeo.tracking.settings import TrackerSettings

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from flightgeo.geometry.body import BODIES
-from flightgeo.ground.input_files import ORBIT_KINDS, InputFile, Kind
-from flightgeo.ground.json_lines import read_json_lines
+from flightgeo.ground.files.inputs import ORBIT_KINDS, InputFile, Kind
+from flightgeo.ground.files.json_lines import read_json_lines
+from flightgeo.ground.files.reading import warn
 from flightgeo.ground.merging import merge_by_time
-from flightgeo.ground.reading import warn
-from flightgeo.service.store import scratch_archive
+from flightgeo.service.store.store import scratch_archive
 from flightgeo.tracking.events import Output
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.tracker import Tracker
@@ -17,7 +17,7 @@ from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.telemetry import Nav, Toa
 
 if TYPE_CHECKING:
-    from flightgeo.ground.detection_table import DetectionTable
+    from flightgeo.ground.tables.detections import DetectionTable
 
 Step = tuple[Nav | Toa | None, list[Output]]
 
@@ -63,13 +63,13 @@ class FileReplay:
     # These two import late: JSON Lines alone need no ground extra.
 
     def _read_table(self, file: InputFile) -> "DetectionTable":
-        from flightgeo.ground.detection_table import DetectionTable
+        from flightgeo.ground.tables.detections import DetectionTable
 
         return DetectionTable(file, self.dropped)
 
     def _add_navigation(self, orbit_files: list[InputFile]) -> None:
-        from flightgeo.ground.orbit_files import read_orbits
-        from flightgeo.ground.orbit_navigation import OrbitNavigation
+        from flightgeo.ground.orbits.loading import read_orbits
+        from flightgeo.ground.orbits.navigation import OrbitNavigation
 
         orbits = read_orbits(orbit_files, BODIES[self.settings.body])
         if not self._tables and not self._streamed:

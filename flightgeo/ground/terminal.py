@@ -11,10 +11,10 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from flightgeo.ground import labels
-from flightgeo.ground.results import ReplayResult
+from flightgeo.common import labels
+from flightgeo.common.candidates import candidates, standing
+from flightgeo.ground.results.replay_result import ReplayResult
 from flightgeo.ground.time_scales import utc_seconds_text
-from flightgeo_interfaces.candidates import candidates, standing
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.names import printable
 

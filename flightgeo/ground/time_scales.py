@@ -12,7 +12,7 @@ from typing import Final, NamedTuple
 
 import astropy_iers_data
 
-from flightgeo.ground.reading import warn
+from flightgeo.ground.files.reading import warn
 
 SECOND_NS: Final = 10**9
 DAY_S: Final = 86_400

@@ -10,11 +10,11 @@ from rich.rule import Rule
 from rich.table import Table
 from rich.text import Text
 
-from flightgeo.ground import labels
+from flightgeo.common import labels
+from flightgeo.common.candidates import WITHDRAWING_CODES
 from flightgeo.ground.terminal import counts_text, emitter_table, name_cell, new_table
 from flightgeo.ground.time_scales import utc_seconds_text
 from flightgeo.service.events import ALL_RESET
-from flightgeo_interfaces.candidates import WITHDRAWING_CODES
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.housekeeping import Event, SatelliteHealth, Status
 from flightgeo_interfaces.names import printable

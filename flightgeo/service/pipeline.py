@@ -9,19 +9,19 @@ import msgpack
 
 from flightgeo.limits import MAX_MESSAGE_BYTES
 from flightgeo.service import events
-from flightgeo.service.database import Progress
 from flightgeo.service.health import Health
 from flightgeo.service.logs import log
 from flightgeo.service.outbox import Outbox
 from flightgeo.service.settings import Settings
-from flightgeo.service.store import Store
+from flightgeo.service.store.database import Progress
+from flightgeo.service.store.store import Store
 from flightgeo.service.systemd import Notifier
 from flightgeo.tracking.events import EventKind, Output, event
 from flightgeo.tracking.tracker import Tracker
 from flightgeo_interfaces.codec import TELEMETRY, MessageError, decode_as
 
 if TYPE_CHECKING:
-    from flightgeo.service.recorder import Recorder
+    from flightgeo.service.recording.recorder import Recorder
 
 _NOT_LOGGED: Final = ("code", "severity")
 
@@ -40,7 +40,7 @@ class Pipeline:
             self.store = Store(state, settings.body, settings.store, self.report, notifier.feed_watchdog)
             cleanup.callback(self.store.close)
             if record is not None:
-                from flightgeo.service import recorder  # Only a service that records carries mcap.
+                from flightgeo.service.recording import recorder  # Only a service that records carries mcap.
 
                 self.recorder = recorder.Recorder(record, state, settings, self.store, self.report)
                 cleanup.callback(self.recorder.close)

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from flightgeo.common.toml_files import load_toml
 from flightgeo.tracking.settings import Section, TrackerSettings
-from flightgeo_interfaces.toml_files import load_toml
 
 Text = Annotated[str, Field(min_length=1)]
 Megabytes = Annotated[float, Field(ge=0.1, le=1e7)]

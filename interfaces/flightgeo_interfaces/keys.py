@@ -1,12 +1,10 @@
 """CURVE keys, kept in ZeroMQ's certificate files."""
 
-import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
-import zmq
 from zmq.utils import z85
 
 from flightgeo_interfaces.errors import InputError
@@ -35,28 +33,6 @@ def read_public_key(path: Path) -> bytes:
 
 def read_secret_key(path: Path) -> bytes:
     return _read_key(path, "secret", SECRET_SUFFIX)
-
-
-def write_key_pair(stem: Path) -> tuple[Path, Path]:
-    """Make a new pair, and return its public and secret files. Never overwrites a key."""
-    public_file, secret_file = Path(f"{stem}{PUBLIC_SUFFIX}"), Path(f"{stem}{SECRET_SUFFIX}")
-    for path in (public_file, secret_file):
-        if os.path.lexists(path):
-            raise InputError(f"{path} exists, and a key is never overwritten")
-    public, secret = (key.decode() for key in zmq.curve_keypair())
-    public_part = f'metadata\ncurve\n    public-key = "{public}"\n'
-    try:
-        stem.parent.mkdir(parents=True, exist_ok=True)
-        _create(secret_file, 0o600, f'# Secret CURVE key\n{public_part}    secret-key = "{secret}"\n')
-        _create(public_file, 0o644, f"# Public CURVE key\n{public_part}")
-    except OSError as error:
-        raise InputError(f"{error.filename or stem}: {error.strerror}") from None
-    return public_file, secret_file
-
-
-def _create(path: Path, mode: int, text: str) -> None:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
-        file.write(text)
 
 
 def _read_key(path: Path, kind: str, suffix: str) -> bytes:

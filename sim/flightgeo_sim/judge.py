@@ -4,8 +4,8 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from flightgeo.common.candidates import WITHDRAWING_CODES, candidates
 from flightgeo.geometry.body import Body
-from flightgeo_interfaces.candidates import WITHDRAWING_CODES, candidates
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.housekeeping import Event
 from flightgeo_sim.scoring import CHI2_9999, Miss, miss

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flightgeo.geometry.body import Body, east_north
-from flightgeo_interfaces.candidates import candidates, elsewhere_probability, standing
+from flightgeo.common.candidates import candidates, elsewhere_probability, standing
+from flightgeo.common.labels import east_north_mps, length_text, percent_text, place_text, speed_text
+from flightgeo.geometry.body import Body
 from flightgeo_interfaces.fixes import Fix, Mode
 from flightgeo_interfaces.housekeeping import Event
 from flightgeo_interfaces.names import printable
@@ -101,16 +102,16 @@ class Narrator:
         elsewhere = elsewhere_probability(fix)
         second = _candidate(others[0]) if others else ""
         if elsewhere > (others[0].probability if others else 0.0):
-            second = f"{_share(elsewhere)} elsewhere"
+            second = f"{percent_text(elsewhere, 0):>5} elsewhere"
         if fix.status == "resolved" and best.vel_mps is not None:
             speed_mps, sigma_mps = math.hypot(*best.vel_mps), _speed_sigma_mps(best)
             # A course that is mostly noise would look like knowledge.
             second = (
                 _velocity(self._scenario.body, best, best.vel_mps)
                 if speed_mps > sigma_mps
-                else f"under {_speed(speed_mps + 2 * sigma_mps)}"
+                else f"under {speed_text(speed_mps + 2 * sigma_mps)}"
             )
-        size = _length(best.ellipse.semi_major_m)
+        size = length_text(best.ellipse.semi_major_m)
         return _FIX_ROW.format(
             self._clock(fix.t_ns), 1 + len(others), _candidate(best), second, size, fix.status
         )
@@ -127,14 +128,14 @@ class Narrator:
             return
         fix, mode, body = finding.fix, candidates(finding.fix)[0], self._scenario.body
         state = "Resolved at" if fix.status == "resolved" else "Still ambiguous, and likeliest at"
-        ellipse = f"{_length(mode.ellipse.semi_major_m)} by {_length(mode.ellipse.semi_minor_m)}"
+        ellipse = f"{length_text(mode.ellipse.semi_major_m)} by {length_text(mode.ellipse.semi_minor_m)}"
         yield f"{state} {_place(mode, 4)} from {fix.pulses} pulses."
         yield f"The 95 % ellipse's semi-axes are {ellipse}."
         if mode.vel_mps is not None:
             measured, true = (_velocity(body, mode, v) for v in (mode.vel_mps, finding.true_vel_mps))
-            yield f"It moves at {measured}, give or take {_speed(_speed_sigma_mps(mode))}."
+            yield f"It moves at {measured}, give or take {speed_text(_speed_sigma_mps(mode))}."
             yield f"Its true velocity is {true}."
-        yield f"Error against the truth: {_length(finding.miss.error_m)}, {_side(finding)} the ellipse."
+        yield f"Error against the truth: {length_text(finding.miss.error_m)}, {_side(finding)} the ellipse."
 
     def _tell_all(self, outcomes: dict[str, Finding | None]) -> None:
         print(_BEACON_ROW.format("beacon", "found at", "pulses", "ellipse", "error", "truth is"))
@@ -147,7 +148,7 @@ class Narrator:
                 continue
             resolved.append(finding)
             mode = finding.fix.modes[0]
-            sizes = _length(mode.ellipse.semi_major_m), _length(finding.miss.error_m)
+            sizes = length_text(mode.ellipse.semi_major_m), length_text(finding.miss.error_m)
             print(
                 _BEACON_ROW.format(
                     printable(beacon), _place(mode, 3), finding.fix.pulses, *sizes, _side(finding)
@@ -159,7 +160,7 @@ class Narrator:
             f"and made {len(self._judge.false_tracks())} false tracks."
         )
         if resolved:
-            median = _length(float(np.median([finding.miss.error_m for finding in resolved])))
+            median = length_text(float(np.median([finding.miss.error_m for finding in resolved])))
             inside = sum(_side(finding) == "inside" for finding in resolved)
             _say(f"Error against the truth: {median} at the median, {inside} inside their 95 % ellipses.")
 
@@ -174,34 +175,18 @@ def _side(finding: Finding) -> str:
 
 
 def _place(mode: Mode, decimals: int) -> str:
-    north, east = "N" if mode.lat_deg >= 0 else "S", "E" if mode.lon_deg >= 0 else "W"
-    return f"{abs(mode.lat_deg):.{decimals}f}{north} {abs(mode.lon_deg):.{decimals}f}{east}"
+    """In ASCII, which any terminal shows, and narrow enough for two on a row."""
+    return place_text(mode, decimals).replace("°", "")
 
 
 def _candidate(mode: Mode) -> str:
-    return f"{_share(mode.probability)} {_place(mode, 2)}"
-
-
-def _share(probability: float) -> str:
-    """Rounding must not turn a doubt into certainty."""
-    if 0.99 < probability < 1:
-        return ">99%"
-    return " <1%" if probability < 0.01 else f"{probability:4.0%}"
-
-
-def _length(metres: float) -> str:
-    return f"{metres:.0f} m" if metres < 999.5 else f"{metres / 1e3:.{1 if metres < 99_950 else 0}f} km"
+    return f"{percent_text(mode.probability, 0):>5} {_place(mode, 2)}"
 
 
 def _velocity(body: Body, mode: Mode, vel_mps: list[float]) -> str:
-    x, y, z = mode.pos_m
-    east_mps, north_mps = np.array(east_north(body.up((x, y, z)))) @ vel_mps
+    east_mps, north_mps = east_north_mps(body, mode, vel_mps)
     course_deg = round(math.degrees(math.atan2(east_mps, north_mps))) % 360
-    return f"{_speed(math.hypot(east_mps, north_mps))} to {course_deg:03} deg"
-
-
-def _speed(speed_mps: float) -> str:
-    return f"{speed_mps:.{3 if speed_mps < 0.1 else 2 if speed_mps < 10 else 0}f} m/s"
+    return f"{speed_text(math.hypot(east_mps, north_mps))} to {course_deg:03} deg"
 
 
 def _speed_sigma_mps(mode: Mode) -> float:

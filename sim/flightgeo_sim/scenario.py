@@ -8,10 +8,10 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Protocol
 
+from flightgeo.common.toml_files import did_you_mean, load_toml
 from flightgeo.geometry.body import BODIES, Body
 from flightgeo.geometry.orbits import KeplerOrbit, Orbit
 from flightgeo_interfaces.errors import InputError
-from flightgeo_interfaces.toml_files import did_you_mean, load_toml
 from flightgeo_sim.tables import SatelliteTable, ScenarioFile
 
 _GPS_EPOCH = datetime(1980, 1, 6)

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 import zmq
 
+from flightgeo.cli.keys import write_key_pair
 from flightgeo.cli.sim import open_scenario
-from flightgeo_interfaces.keys import write_key_pair
 from flightgeo_sim.scenario import shipped_scenarios
 from flightgeo_sim.stream import simulate
 from support.scenarios import of_topic, write_scenario

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from flightgeo.geometry.body import EARTH
-from flightgeo.ground.input_files import open_input
-from flightgeo.ground.orbit_files import load_orbits
+from flightgeo.ground.files.inputs import open_input
+from flightgeo.ground.orbits.loading import load_orbits
 from flightgeo.ground.replay import FileReplay
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo_interfaces.errors import InputError

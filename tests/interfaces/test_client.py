@@ -7,9 +7,9 @@ import pytest
 import zmq
 import zmq.auth
 
+from flightgeo.cli.keys import write_key_pair
 from flightgeo_interfaces import Controller, InputError, Keys, Publisher, Subscriber, Toa
 from flightgeo_interfaces.endpoints import check_endpoint
-from flightgeo_interfaces.keys import write_key_pair
 
 ANY_PORT = "tcp://127.0.0.1:*"
 

@@ -1,10 +1,10 @@
 import pytest
 import zmq
 
+from flightgeo.cli.keys import write_key_pair
 from flightgeo.service.security import Gate
 from flightgeo.service.settings import SecuritySettings
 from flightgeo_interfaces import Controller, InputError, Keys, Publisher, Subscriber, from_map
-from flightgeo_interfaces.keys import write_key_pair
 from support.service import PATIENCE_S, flightgeo
 from support.traffic import PULSES, one_pass
 

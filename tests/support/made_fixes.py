@@ -3,7 +3,7 @@
 import numpy as np
 from pyproj import Transformer
 
-from flightgeo.ground.results import ReplayResult
+from flightgeo.ground.results.replay_result import ReplayResult
 from flightgeo.tracking.settings import TrackerSettings
 
 RADII = {"earth": "+ellps=WGS84", "mars": "+a=3396190 +b=3376200"}

@@ -1,0 +1,1 @@
+"""What the service, the ground tools and the simulator share, and no client needs."""

@@ -1,0 +1,1 @@
+"""Maps, axes and the look that all plots share."""

@@ -1,0 +1,1 @@
+"""Orbit files, their frames, and the navigation that is made from them."""

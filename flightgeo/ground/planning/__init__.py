@@ -1,0 +1,1 @@
+"""Monte Carlo studies and coverage maps of a scenario."""

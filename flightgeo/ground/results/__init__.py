@@ -1,0 +1,1 @@
+"""What a replay found, its exports and its report."""

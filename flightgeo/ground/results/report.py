@@ -1,0 +1,290 @@
+"""The HTML report: one file, with no script and nothing to fetch."""
+
+import base64
+import html
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from importlib.metadata import version
+from itertools import islice
+from typing import Final, TextIO
+
+from matplotlib.figure import Figure
+
+from flightgeo.common import labels
+from flightgeo.common.candidates import candidates, standing
+from flightgeo.geometry.body import EARTH, Body
+from flightgeo.ground.drawing.figures import plot_style
+from flightgeo.ground.results.replay_result import ReplayResult
+from flightgeo.ground.results.report_figures import emitter_figure, overview_figure, residual_figure
+from flightgeo.ground.time_scales import utc_seconds_text
+from flightgeo.limits import MAX_SATELLITES
+from flightgeo.service.events import ALL_EVENTS, REJECT_CAUSES
+from flightgeo.tracking.events import DROP_CAUSES
+from flightgeo.tracking.settings import TrackerSettings
+from flightgeo_interfaces.fixes import Fix, Mode
+from flightgeo_interfaces.names import printable
+
+MAX_DETAILED: Final = 40
+MAX_LISTED: Final = 5_000
+MAX_MAPPED: Final = 20_000
+
+_HEAD: Final = f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>flightgeo report</title><link rel="icon" href="data:,">
+<style>
+body {{ font: 15px/1.45 system-ui, sans-serif; color: #1f2933; background: white;
+  max-width: 1160px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }}
+h1 {{ margin-bottom: 0 }}
+h2 {{ margin-top: 2.5rem; padding-bottom: .2rem; border-bottom: 2px solid #e6eaee }}
+h3 {{ margin: 2.2rem 0 .2rem }}
+nav a {{ margin-right: 1.2rem; white-space: nowrap }}
+a {{ color: #0b62c4 }}
+img {{ width: 100%; height: auto }}
+section, tr {{ break-inside: avoid }}
+.note {{ color: #5b6774; margin: .3rem 0 }}
+.totals {{ display: flex; flex-wrap: wrap; gap: .6rem; margin: 1rem 0 }}
+.totals div {{ flex: 1 0 7rem; padding: .6rem 1rem; border-radius: 6px; background: #f2f5f8 }}
+.totals b {{ display: block; font-size: 1.6rem }}
+.table {{ overflow: auto; max-height: 36rem; margin: .6rem 0 }}
+@media print {{ .table {{ max-height: none }} }}
+table {{ border-collapse: collapse; width: 100%; font-size: 13px; font-variant-numeric: tabular-nums }}
+th, td {{ padding: .25rem .6rem; border-bottom: 1px solid #e6eaee; text-align: left; white-space: nowrap }}
+th {{ position: sticky; top: 0; background: #f2f5f8 }}
+td:first-child, .prose td {{ white-space: normal; min-width: 7rem }}
+td span.ambiguous, td span.tentative {{ display: block; max-width: 10rem; white-space: normal }}
+td svg {{ width: 26px; height: 26px; margin-right: .5rem; vertical-align: middle }}
+ellipse {{ fill: currentColor; fill-opacity: .2; stroke: currentColor; stroke-width: .08 }}
+.resolved {{ color: {labels.STATUS_COLOURS["resolved"]} }}
+.ambiguous {{ color: #b35900; font-weight: 600 }}
+.tentative {{ color: {labels.STATUS_COLOURS["tentative"]}; font-style: italic }}
+</style></head><body>
+"""
+_PATH: Final = re.compile(rb'<path d="[^"]*"')
+_SURPLUS_DECIMALS: Final = re.compile(rb"(?<=\.\d)\d+")
+_CAUSES: Final = {**REJECT_CAUSES, **DROP_CAUSES, "unreadable_line": "A line of a file could not be read."}
+_SECTIONS: Final = {
+    "emitters": "Emitters",
+    "satellites": "Residuals",
+    "dropped": "Dropped",
+    "settings": "Settings",
+}
+
+
+class Markup(str):
+    """HTML that is safe as it stands. Every other string is escaped on its way into the page."""
+
+
+def write_report(result: ReplayResult, file: TextIO) -> None:
+    file.write(_HEAD)
+    with plot_style():
+        for part in (_summary, _emitters, _satellites, _dropped, _settings):
+            file.writelines(f"{piece}\n" for piece in part(result))
+    file.write("</body></html>\n")
+
+
+def write_picture(result: ReplayResult, file: TextIO) -> None:
+    """The report's first figure, as a PNG."""
+    detailed = result.most_heard(MAX_DETAILED)
+    with plot_style():
+        figure = emitter_figure(result, detailed[0]) if len(detailed) == 1 else _overview(result, detailed)
+        figure.savefig(file.buffer, format="png")
+
+
+def _overview(result: ReplayResult, detailed: list[Fix]) -> Figure:
+    return overview_figure(result, islice(result.fixes(), MAX_MAPPED), detailed)
+
+
+def _summary(result: ReplayResult) -> Iterator[Markup]:
+    tracks, resolved, tentative = result.counts()
+    yield _tag("h1", "flightgeo report")
+    about = f"{result.body.name.capitalize()}, {result.settings.estimator.method} method."
+    yield _note(f"{about} From {', '.join(result.sources)}." if result.sources else about)
+    totals = {
+        "emitters": tracks - tentative,
+        "resolved": resolved,
+        "ambiguous": tracks - tentative - resolved,
+        **({"tentative tracks": tentative} if tentative else {}),
+        "detections": result.detections,
+        "dropped": result.dropped.total(),
+        "warnings": result.warning_count,
+    }
+    cards = (_tag("div", name.capitalize(), _tag("b", f"{count:,}")) for name, count in totals.items())
+    yield _tag("div", *cards, class_="totals")
+    yield _tag("nav", *(_tag("a", title, href=f"#{anchor}") for anchor, title in _SECTIONS.items()))
+
+
+def _emitters(result: ReplayResult) -> Iterator[Markup]:
+    yield _heading("emitters")
+    count, _, tentative = result.counts()
+    if not count:
+        yield _tag("p", "No emitter was located. The section on dropped input may say why.")
+        return
+    detailed = result.most_heard(MAX_DETAILED)
+    anchors = {fix.emitter: f"emitter-{index}" for index, fix in enumerate(detailed)}
+    if count > 1:
+        yield _image(_overview(result, detailed), "Map of the emitters and the satellites' ground tracks")
+    rows = (
+        [
+            _tag("a", fix.emitter, href=f"#{anchors[fix.emitter]}")
+            if fix.emitter in anchors
+            else fix.emitter,
+            _status(fix),
+            *_mode_cells(fix, candidates(fix)[0]),
+            f"{fix.pulses:,}",
+            utc_seconds_text(fix.t_ns),
+        ]
+        for fix in islice(result.fixes(), MAX_LISTED)
+    )
+    mode_columns = ["Probability", "Place", "95 % ellipse", "Azimuth"]
+    yield _table(["Emitter", "Status", *mode_columns, "Pulses", "Last pulse"], rows)
+    yield _note(
+        "Each row gives the most probable mode, with its ellipse's semi-axes. A fix is resolved once that "
+        "mode's probability reaches 99 %. Until then the emitter may be at any of its modes, or "
+        "elsewhere, if they rest on bad detections."
+        + (" A tentative track has too few pulses to tell it from chance." if tentative else "")
+    )
+    if count > MAX_DETAILED:
+        text = f"The {MAX_DETAILED} emitters with the most pulses are shown in detail below."
+        for what, limit in (("table", MAX_LISTED), ("map", MAX_MAPPED)):
+            text += f" The {what} holds the first {limit:,} by name." if count > limit else ""
+        yield _note(f"{text} The CSV, GeoJSON and KML exports hold every mode of all {count:,}.")
+    for fix in detailed:
+        moves = fix.modes[0].vel_mps is not None
+        modes = (
+            [str(rank), *_mode_cells(fix, mode), f"{mode.alt_m:z,.0f} m", *_motion_cells(result.body, mode)]
+            for rank, mode in enumerate(candidates(fix), start=1)
+        )
+        yield _tag(
+            "section",
+            _tag("h3", _tag("bdi", fix.emitter), " ", _status(fix)),
+            _note(f"{labels.count_text(fix.pulses, 'pulse')}, the last at {utc_seconds_text(fix.t_ns)}."),
+            _image(
+                emitter_figure(result, fix), f"Map, close-up, probability and uncertainty of {fix.emitter}"
+            ),
+            _table(["Mode", *mode_columns, "Altitude", *(["Velocity"] if moves else [])], modes),
+            id=anchors[fix.emitter],
+        )
+
+
+def _satellites(result: ReplayResult) -> Iterator[Markup]:
+    yield _heading("satellites")
+    summary = result.residual_summary()
+    if not summary:
+        yield _tag("p", "No detection reached a fix.")
+        return
+    yield _note(
+        "Measured less predicted, after each update. The fit absorbs some noise, so a sound satellite's "
+        "RMS is about 1 sigma or less. A drift, or many left out, points to its clock or its orbit."
+    )
+    yield _image(
+        residual_figure(result, [row[0] for row in summary[:MAX_SATELLITES]]), "Residuals against time"
+    )
+    rows = (
+        [
+            sat,
+            f"{used:,}",
+            f"{left_out:,}",
+            labels.NO_VALUE if mean_ns is None else f"{mean_ns:z,.1f}",
+            labels.NO_VALUE if mean_square is None else f"{math.sqrt(mean_square):.2f}",
+        ]
+        for sat, used, left_out, mean_ns, mean_square in summary
+    )
+    yield _table(["Satellite", "Used", "Left out", "Mean residual (ns)", "RMS residual (sigmas)"], rows)
+
+
+def _dropped(result: ReplayResult) -> Iterator[Markup]:
+    yield _heading("dropped")
+    if result.dropped:
+        yield _counts_table("Cause", result.dropped, _CAUSES)
+    else:
+        yield _tag("p", "Nothing was dropped.")
+    if result.events:
+        yield _counts_table("Event", result.events, {kind.code: kind.meaning for kind in ALL_EVENTS})
+    if result.warnings:
+        yield _table(["Warning"], ([text] for text in result.warnings))
+    if result.warning_count > len(result.warnings):
+        yield _note(f"And {result.warning_count - len(result.warnings):,} more warnings.")
+
+
+def _settings(result: ReplayResult) -> Iterator[Markup]:
+    yield _heading("settings")
+    rows = []
+    for name, section in result.settings.model_dump(
+        include=set(TrackerSettings.model_fields), exclude_none=True
+    ).items():
+        pairs = section.items() if isinstance(section, dict) else ()
+        rows.append(
+            [name, ", ".join(f"{key} = {value}" for key, value in pairs if value != []) or str(section)]
+        )
+    yield _table(["Section", "Values"], rows, prose=True)
+    credit = " Coastlines: GSHHG, by Wessel and Smith." if result.body is EARTH else ""
+    yield _note(f"flightgeo {version('flightgeo')}.{credit}")
+
+
+def _mode_cells(fix: Fix, mode: Mode) -> list[str]:
+    ellipse = mode.ellipse
+    thickness = max(0.02, ellipse.semi_minor_m / max(ellipse.semi_major_m, 1e-9))
+    shape = Markup(
+        f'<svg class="{standing(fix)}" viewBox="-1.1 -1.1 2.2 2.2" aria-hidden="true">'
+        f'<ellipse rx="{thickness:.2f}" ry="1" transform="rotate({ellipse.azimuth_deg:.0f})"/></svg>'
+    )
+    return [
+        labels.percent_text(mode.probability),
+        labels.place_text(mode),
+        _tag("span", shape, labels.ellipse_text(ellipse)),
+        f"{ellipse.azimuth_deg:.0f}°",
+    ]
+
+
+def _motion_cells(body: Body, mode: Mode) -> list[str]:
+    velocity_mps = labels.ground_velocity_mps(body, mode)
+    return [] if velocity_mps is None else ["{:z.2f} m/s east, {:z.2f} north".format(*velocity_mps)]
+
+
+def _status(fix: Fix) -> Markup:
+    return _tag("span", labels.status_text(fix), class_=standing(fix))
+
+
+def _counts_table(title: str, counts: Mapping[str, int], meanings: Mapping[str, str]) -> Markup:
+    ordered = sorted(counts.items(), key=lambda item: -item[1])
+    rows = ([code, f"{count:,}", meanings.get(code, "See the warnings.")] for code, count in ordered)
+    return _table([title, "Count", "Why"], rows, prose=True)
+
+
+def _table(columns: list[str], rows: Iterable[list[str]], prose: bool = False) -> Markup:
+    head = _tag("thead", _tag("tr", *(_tag("th", column) for column in columns)))
+    body = _tag("tbody", *(_tag("tr", *(_tag("td", cell) for cell in row)) for row in rows))
+    return _tag("div", _tag("table", head, body), class_="table prose" if prose else "table")
+
+
+def _image(figure: Figure, description: str) -> Markup:
+    drawing = io.BytesIO()
+    figure.savefig(
+        drawing, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None}
+    )
+    # A tenth of a point is fine enough, and halves a map's size.
+    svg = _PATH.sub(lambda path: _SURPLUS_DECIMALS.sub(b"", path[0]), drawing.getvalue())
+    data = base64.b64encode(svg).decode()
+    return Markup(f'<img alt="{_escaped(description)}" src="data:image/svg+xml;base64,{data}">')
+
+
+def _heading(anchor: str) -> Markup:
+    return _tag("h2", _SECTIONS[anchor], id=anchor)
+
+
+def _note(text: str) -> Markup:
+    return _tag("p", text, class_="note")
+
+
+def _tag(name: str, *children: str, **attributes: str) -> Markup:
+    opening = name + "".join(f' {key.rstrip("_")}="{_escaped(value)}"' for key, value in attributes.items())
+    return Markup(f"<{opening}>{''.join(map(_escaped, children))}</{name}>")
+
+
+def _escaped(text: str) -> str:
+    return text if isinstance(text, Markup) else html.escape(printable(text))

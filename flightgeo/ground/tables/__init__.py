@@ -1,0 +1,1 @@
+"""Detections tables, as people and spreadsheets write them."""

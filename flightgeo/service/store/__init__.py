@@ -1,0 +1,1 @@
+"""The banks on disk, which outlive the process."""

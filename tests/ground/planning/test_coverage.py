@@ -1,0 +1,119 @@
+import csv
+from functools import partial
+
+import numpy as np
+import pytest
+from pyproj import Geod
+
+from flightgeo.ground.planning.coverage import Coverage, Grid, Survey, bound_quantile_m, map_coverage
+from flightgeo.ground.planning.coverage_views import draw_coverage, write_grid
+from flightgeo_interfaces.errors import InputError
+from flightgeo_sim.scenario import load_scenario, shipped_scenarios
+
+PAPERS_BEACON = 5.5646, -9.6494
+PAIR = """
+duration_s = {duration_s}
+[[satellite]]
+name = "A"
+semi_major_axis_m = 7_078_100
+inclination_deg = {inclination_deg}
+node_deg = 180
+mean_anomaly_deg = {anomaly_deg}
+[[satellite]]
+name = "B"
+semi_major_axis_m = 7_078_100
+inclination_deg = {inclination_deg}
+node_deg = 180.1
+mean_anomaly_deg = {follower_deg}
+[[beacon]]
+name = "beacon"
+period_s = {period_s}
+"""
+
+
+def survey_of(tmp_path, text):
+    (tmp_path / "scenario.toml").write_text(text)
+    return Survey(load_scenario(tmp_path / "scenario.toml"), None)
+
+
+def pair(tmp_path, inclination_deg=50, anomaly_deg=0, behind_deg=1, duration_s=100):
+    follower_deg, period_s = anomaly_deg - behind_deg, duration_s / 10
+    return survey_of(tmp_path, PAIR.format(**locals()))
+
+
+@pytest.mark.parametrize(("scenario", "bound_m"), [("paper", 979), ("paper-pair", 1_997)])
+def test_bound_at_the_papers_beacon_is_the_reference_value(scenario, bound_m):
+    assert Survey(load_scenario(scenario), None).at(*PAPERS_BEACON) == (10, pytest.approx(bound_m, rel=0.005))
+
+
+def test_bound_scales_with_the_timing_error():
+    # Each range's variance is (c sigma)^2 plus the navigation's 25 m^2.
+    expected_m = 979 * np.hypot(20 * 0.2998, 5) / np.hypot(100 * 0.2998, 5)
+    assert Survey(load_scenario("paper"), None, 20.0).at(*PAPERS_BEACON)[1] == pytest.approx(
+        expected_m, rel=0.005
+    )
+
+
+def test_frequency_makes_a_distress_beacon_locatable(tmp_path):
+    coarse = (
+        shipped_scenarios()["paper"].read_text().replace("toa_sigma_ns = 100", "toa_sigma_ns = 25_000\n#more")
+    )
+    times_only_m = survey_of(tmp_path, coarse).at(*PAPERS_BEACON)[1]
+    with_frequency_m = survey_of(tmp_path, coarse.replace("#more", "freq_sigma_hz = 0.2")).at(*PAPERS_BEACON)[
+        1
+    ]
+    assert times_only_m == pytest.approx(979 * 25_000 * 0.2998 / np.hypot(29.98, 5), rel=0.01)
+    assert with_frequency_m < times_only_m / 100
+
+
+def test_bound_is_infinite_for_one_difference_and_absent_out_of_view(tmp_path):
+    survey = survey_of(
+        tmp_path, shipped_scenarios()["paper-pair"].read_text().replace("duration_s = 100", "duration_s = 5")
+    )
+    assert survey.at(*PAPERS_BEACON) == (1, np.inf)
+    assert survey.at(0.0, 90.0) == (0, pytest.approx(np.nan, nan_ok=True))
+
+
+@pytest.mark.parametrize(
+    ("formation", "centre"),
+    [({}, (180.0, 0.0)), ({"inclination_deg": 90, "anomaly_deg": 90}, (0.0, 90.0))],
+    ids=["antimeridian", "pole"],
+)
+def test_grid_spans_the_footprint(tmp_path, formation, centre):
+    survey = pair(tmp_path, duration_s=10, **formation)
+    grid = survey.grid(25)
+    coverages = [map_coverage(partial(lambda: survey), grid, workers=1)]
+    write_grid(grid, coverages, tmp_path / "grid.csv")
+    draw_coverage(survey, grid, coverages, tmp_path / "map.png")
+
+    with (tmp_path / "grid.csv").open() as file:
+        lons, lats = np.array(
+            [(row["lon_deg"], row["lat_deg"]) for row in csv.DictReader(file)], dtype=float
+        ).T
+    _, _, distances_m = Geod(ellps="WGS84").inv(lons, lats, *(np.full(len(lons), part) for part in centre))
+    # From 700 km up, 5 degrees of elevation reach 2,360 km.
+    assert 2_200e3 < distances_m.max() < 2_450e3
+    assert -180 <= lons.min() < -170 < 170 < lons.max() <= 180
+    assert len(lons) > 25 * 25 / 2
+
+
+def test_whole_orbit_is_drawn_on_a_world_map(tmp_path):
+    survey = pair(tmp_path, duration_s=6_000)
+    grid = survey.grid(15)
+    draw_coverage(survey, grid, [map_coverage(lambda: survey, grid, workers=1)], tmp_path / "map.svg")
+    assert all(f">{label}<" in (tmp_path / "map.svg").read_text() for label in ("150°W", "150°E", "90°N"))
+
+
+def test_quantiles_weigh_points_by_their_area():
+    grid = Grid(np.array([0.0, 80.0]), np.array([0.0, 1.0, 2.0]))
+    coverage = Coverage(
+        1.0, np.array([[1, 1, 0], [1, 1, 1]]), np.array([[5.0, 5.0, np.nan], [1.0, 1.0, 1.0]])
+    )
+    assert [bound_quantile_m(grid, coverage, share) for share in (0.0, 0.5)] == [1.0, 5.0]
+
+
+def test_hopeless_requests_are_refused_with_the_cause(tmp_path):
+    with pytest.raises(InputError, match="no place sees two satellites"):
+        pair(tmp_path, behind_deg=120).grid(9)
+    with pytest.raises(InputError, match=r"no beacon called 'raft'\. It has: beacon"):
+        Survey(load_scenario("paper"), "raft")

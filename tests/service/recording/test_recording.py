@@ -1,0 +1,197 @@
+import gzip
+import random
+from contextlib import closing
+
+import msgpack
+import pytest
+from mcap.reader import make_reader
+from mcap.writer import Writer
+
+from flightgeo.service.pipeline import Pipeline
+from flightgeo.service.recording import file_format
+from flightgeo.service.recording.playback import Playback, is_recording, recordings_in
+from flightgeo.service.recording.verification import Verification
+from flightgeo.service.settings import Settings
+from flightgeo.service.systemd import Notifier
+from flightgeo_interfaces import InputError, to_map
+from support.service import Bench
+from support.traffic import PULSES, SECOND_NS, frames, one_pass, split, unbroken_fixes
+
+OTHER_SETTINGS = Settings.model_validate({"emitter": {"altitude_sigma_m": 0.0}})
+
+
+def play(paths, settings=None):
+    """The playback, its fixes as a subscriber would see them, and its warnings."""
+    warnings = []
+    playback = Playback(paths, settings, warnings.append)
+    fixes = [fields for _, outputs in playback.steps() for topic, fields in outputs if topic == "fix"]
+    return playback, msgpack.unpackb(msgpack.packb(fixes)), warnings
+
+
+def fly(folder, messages, max_mb=1024.0):
+    """One run of the service without its sockets, a commit for each message. Returns the fixes."""
+    settings = Settings.model_validate({"recording": {"max_mb": max_mb}})
+    published = []
+    with closing(Pipeline(settings, folder / "state", folder / "recordings", Notifier())) as pipeline:
+        for message in messages:
+            pipeline.rotate_recording()
+            pipeline.take(frames(message))
+            published += pipeline.commit()
+    return [msgpack.unpackb(body) for topic, body in published if topic == b"fix"]
+
+
+@pytest.fixture(scope="module")
+def short_flight(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("flight")
+    fixes = fly(folder, one_pass())
+    return recordings_in(folder / "recordings")[0], fixes
+
+
+def test_a_flight_with_a_kill_a_silence_and_commands_replays_bit_for_bit():
+    first, rest = split(one_pass(["a", "b"]), 4)
+    last = max(index for index, message in enumerate(first) if message["topic"] == "toa")
+    with Bench("[clock]\nbias_sigma_ns = 7", record=True) as bench:
+        bench.start()
+        bench.send([[b"toa", b"\xc1"], *first[:last]])
+        live = bench.fixes(8)
+        bench.kill()
+        bench.start()
+        with bench.controller() as controller:
+            controller.reset_emitter("a")
+            controller.fix("b")
+        bench.send(rest)
+        live += bench.fixes(12)
+        bench.stop()
+        playback, fixes, warnings = play(recordings_in(bench.recordings)[::-1])
+        with recordings_in(bench.recordings)[1].open("rb") as file:
+            topics = {channel.topic for _, channel, _ in make_reader(file).iter_messages()}
+    assert fixes == live
+    assert (playback.verification.identical, playback.verification.compared) == (20, 20)
+    assert playback.dropped == {"encoding": 1}
+    assert len(warnings) == 1 and "truncated" in warnings[0]
+    assert topics == {"start", "bank", "nav", "toa", "tick", "command", "fix", "event", "status"}
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_under_the_cap_every_surviving_file_replays_alone(tmp_path, named):
+    messages = [
+        m for hour in range(8) for m in one_pass(["a" if named else None], hour * 3_600 * SECOND_NS, hour)
+    ]
+    live = fly(tmp_path, messages, max_mb=0.2)
+    files = recordings_in(tmp_path / "recordings")
+    assert len(files) > 3 and files[0].name != file_format.file_name(1)
+    assert sum(path.stat().st_size for path in files) <= 0.2 * 2**20
+    assert live == unbroken_fixes(messages)
+    alone = [fix for path in files for fix in play([path])[1]]
+    assert alone and alone == live[-len(alone) :]
+    assert play(random.Random(1).sample(files, len(files)))[1:] == (alone, [])
+    assert "gap" in play([files[0], files[2]])[2][0]
+
+
+def test_what_if_carries_its_own_banks_across_files_and_restarts(tmp_path):
+    first, rest = split(one_pass(["a", "b"]), 5)
+    fly(tmp_path, first, max_mb=0.3)
+    fly(tmp_path, rest, max_mb=0.3)
+    files = recordings_in(tmp_path / "recordings")
+    assert len(files) > 2 and files[0].name == file_format.file_name(1)
+    playback, fixes, _ = play(files, OTHER_SETTINGS)
+    assert fixes == unbroken_fixes(first + rest, OTHER_SETTINGS)
+    assert not playback.verification.passed and "fix 0 (a)" in playback.verification.examples[0]
+    with pytest.raises(InputError, match="earth"):
+        play(files, Settings(body="mars"))
+
+
+def test_file_numbers_go_on_rising_in_a_folder_that_was_emptied(tmp_path):
+    fly(tmp_path, one_pass()[:1])
+    recordings_in(tmp_path / "recordings")[0].unlink()
+    (tmp_path / "recordings/notes.mcap").write_text("not the recorder's")
+    fly(tmp_path, one_pass()[:1], max_mb=0.1)
+    assert sorted(path.name for path in (tmp_path / "recordings").iterdir()) == [
+        file_format.file_name(2),
+        "notes.mcap",
+    ]
+
+
+def test_input_that_gives_no_fix_is_recorded_by_the_next_status(bench):
+    bench.recordings = bench.folder / "recordings"
+    states = [message for message in one_pass() if message["topic"] == "nav"]
+    bench.start()
+    bench.send(states)
+    bench.wait_for("status", lambda status: status["accepted"]["nav"] == len(states))
+    bench.kill()
+    steps = Playback(recordings_in(bench.recordings), None, lambda _: None).steps()
+    assert [to_map(message) for message, _ in steps if message] == states
+
+
+def test_two_services_cannot_record_into_one_folder_but_one_may_use_its_state_folder(tmp_path):
+    with (
+        closing(Pipeline(Settings(), tmp_path / "a", tmp_path / "a", Notifier())),
+        pytest.raises(InputError, match="already using the recording folder"),
+    ):
+        Pipeline(Settings(), tmp_path / "b", tmp_path / "a", Notifier())
+
+
+def test_a_file_cut_anywhere_gives_the_fixes_before_the_cut(tmp_path, short_flight):
+    path, live = short_flight
+    data, cut, counts = path.read_bytes(), tmp_path / "cut.mcap", []
+    for length in (0, 3, 8, 40, *range(300, len(data), len(data) // 15), len(data) - 1):
+        cut.write_bytes(data[:length])
+        playback, fixes, warnings = play([cut])
+        assert is_recording(cut) and playback.verification.passed
+        assert fixes == live[: len(fixes)] and "truncated" in warnings[0]
+        counts.append(len(fixes))
+    assert counts == sorted(counts) and (counts[0], counts[-1]) == (0, PULSES)
+
+
+def test_a_flipped_bit_ends_the_replay_with_a_warning_and_no_wrong_fix(tmp_path, short_flight):
+    path, live = short_flight
+    data = bytearray(path.read_bytes())
+    data[data.index(b"sigma_ns", len(data) // 3) + 12] ^= 1
+    (tmp_path / "flipped.mcap").write_bytes(data)
+    _, fixes, warnings = play([tmp_path / "flipped.mcap"])
+    assert 0 < len(fixes) < PULSES and fixes == live[: len(fixes)] and "damaged" in warnings[0]
+
+
+def test_a_gzipped_copy_is_read_and_counts_once(tmp_path, short_flight):
+    path, live = short_flight
+    (tmp_path / "copy").write_bytes(gzip.compress(path.read_bytes()))
+    assert is_recording(tmp_path / "copy")
+    assert play([tmp_path / "copy"])[1] == play([path, tmp_path / "copy"])[1] == live
+
+
+@pytest.mark.parametrize(("profile", "words"), [("ros2", "not one that"), ("flightgeo", "format 2, newer")])
+def test_a_foreign_or_newer_file_is_refused(tmp_path, profile, words):
+    writer = Writer(str(tmp_path / "other.mcap"))
+    writer.start(profile)
+    writer.add_message(writer.register_channel("start", "msgpack", 0), 0, msgpack.packb({"format": 2}), 0)
+    writer.finish()
+    with pytest.raises(InputError, match=words):
+        play([tmp_path / "other.mcap"])
+
+
+@pytest.mark.parametrize(
+    ("change", "passes"),
+    [
+        ({"pos_m": [6e6 + 0.005, 0.0, 0.0]}, True),
+        ({"pos_m": [6e6 + 0.02, 0.0, 0.0]}, False),
+        ({"cov_m2": [[1e4, 0.1], [0.0, 1.0]]}, True),
+        ({"cov_m2": [[1e4 + 2, 0.0], [0.0, 1.0]]}, False),
+        ({"azimuth_deg": 0.001}, True),
+        ({"azimuth_deg": float("nan")}, False),
+        ({"t_ns": 10**18 + 1}, False),
+        ({"status": "ambiguous"}, False),
+    ],
+)
+def test_verify_forgives_rounding_and_nothing_else(change, passes):
+    fix = {"pos_m": [6e6, 0.0, 0.0], "cov_m2": [[1e4, 0.0], [0.0, 1.0]], "azimuth_deg": 179.999}
+    fix |= {"t_ns": 10**18, "status": "resolved"}
+    verification = Verification()
+    verification.compare_step([("fix", fix)], [("fix", fix | change)])
+    assert (verification.passed, verification.identical) == (passes, 0)
+
+
+def test_verify_counts_missing_and_surplus_outputs():
+    verification = Verification()
+    verification.compare_step([("fix", {})], [])
+    verification.compare_step([], [("event", {})])
+    assert verification.differing == 2
