@@ -13,7 +13,7 @@ from setuptools.command.build_ext import build_ext
 POLICY = os.environ.get("FLIGHTGEO_COMPILE", "auto")
 PACKAGES = ("geometry", "estimation", "tracking")
 # These are numpy or pydantic code, or mere declarations: compiling gains them nothing.
-INTERPRETED = {"__init__", "archive", "bounds", "closed_form", "events", "orbits", "settings"}
+INTERPRETED = {"__init__", "archive", "bound", "bounds", "closed_form", "events", "orbits", "settings"}
 
 
 def extensions() -> list[Extension]:
@@ -27,7 +27,7 @@ def extensions() -> list[Extension]:
     sources = [
         str(path)
         for package in PACKAGES
-        for path in sorted(Path("flightgeo", package).glob("*.py"))
+        for path in sorted(Path("flightgeo", package).rglob("*.py"))
         if path.stem not in INTERPRETED
     ]
     os.environ["MYPYPATH"] = "interfaces"

@@ -11,11 +11,12 @@ import traffic
 from peers import FilterPyBank, StoneSoupBank, measurement
 from rows import Row
 
-from flightgeo.estimation import mixture, paper
-from flightgeo.estimation.bank import Bank
-from flightgeo.estimation.model import Model
-from flightgeo.estimation.modes import modes
-from flightgeo.estimation.pulse import Pulse
+from flightgeo.estimation.bank.advance import advance
+from flightgeo.estimation.bank.bank import Bank
+from flightgeo.estimation.bank.belief import modes
+from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.estimation.paper import method as paper
+from flightgeo.estimation.paper.method import exact_model
 from flightgeo.geometry.body import EARTH
 from flightgeo.geometry.orbits import KeplerOrbit
 from flightgeo.tracking.settings import TrackerSettings
@@ -58,7 +59,7 @@ def against_peers() -> Iterator[Row]:
     for seed in range(RUNS):
         run = simulate(traffic.PAPER, seed)
         pulses = traffic.pulses_of(run)
-        start = paper.advance(Bank(Model(EARTH)), pulses[0])
+        start = paper.advance(Bank(exact_model(EARTH)), pulses[0])
         arrays = [measurement(pulse) for pulse in pulses[1:]]
         for name, bank, inputs in (
             ("ours", OurBank(start), pulses[1:]),
@@ -70,11 +71,9 @@ def against_peers() -> Iterator[Row]:
 
         settled = Bank(settings.model_for("B"))
         for pulse in pulses[:-1]:
-            settled = mixture.advance(settled, pulse)[0]
+            settled = advance(settled, pulse)[0]
         again = [pulses[-1]] * 10
-        spent_s["default"] += (
-            _seconds(lambda pulse, bank=settled: mixture.advance(bank, pulse), again) / 10 / RUNS
-        )
+        spent_s["default"] += _seconds(lambda pulse, bank=settled: advance(bank, pulse), again) / 10 / RUNS
         for k in range(EMITTERS_A_ROUND):
             messages = simulate(anywhere, seed * EMITTERS_A_ROUND + k).messages
             spent_s["young"] += _seconds(Tracker(settings).handle, messages) / EMITTERS_A_ROUND / RUNS

@@ -15,9 +15,9 @@ from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.prediction import GaussianStatePrediction
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
-from flightgeo.estimation.bounds import range_difference_covariance
-from flightgeo.estimation.modes import Mode
-from flightgeo.estimation.pulse import Pulse
+from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.estimation.mixture.modes import Mode
+from flightgeo.estimation.paper.bound import range_difference_covariance
 from flightgeo.geometry.body import EARTH, LIGHT_SPEED_MPS
 from flightgeo.geometry.vectors import as_rows
 

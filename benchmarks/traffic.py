@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from flightgeo.estimation.pulse import Pulse
+from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.geometry.body import EARTH
 from flightgeo.geometry.vectors import isotropic, vec3
-from flightgeo.tracking.formation import Formation
-from flightgeo.tracking.groups import Detection
-from flightgeo.tracking.navigation import Satellite, State
-from flightgeo.tracking.pulses import pulse_of
+from flightgeo.tracking.stream.formation import Formation
+from flightgeo.tracking.stream.groups import Detection
+from flightgeo.tracking.stream.navigation import Satellite, State
+from flightgeo.tracking.stream.pulses import pulse_of
 from flightgeo_interfaces import Nav, Toa
 from flightgeo_sim.scenario import Scenario, load_scenario
 from flightgeo_sim.stream import Run, simulate

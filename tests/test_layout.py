@@ -6,7 +6,6 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 SOURCE_FOLDERS = ("benchmarks", "deploy", "examples", "flightgeo", "interfaces", "sim", "tests")
 MAX_MODULES = 20
-NOT_YET_GROUPED = {"flightgeo/estimation"}
 
 
 def test_no_folder_holds_more_than_twenty_modules():
@@ -18,4 +17,4 @@ def test_no_folder_holds_more_than_twenty_modules():
     )
     assert "flightgeo/cli" in counts
     crowded = {folder for folder, count in counts.items() if count > MAX_MODULES}
-    assert crowded == NOT_YET_GROUPED
+    assert not crowded

@@ -3,10 +3,11 @@
 import math
 from typing import Any, Final
 
-from flightgeo.estimation.bank import Bank
-from flightgeo.estimation.model import METRES_PER_NS
-from flightgeo.estimation.modes import RESOLVED, Mode, horizontal_spread, modes, with_doubts
-from flightgeo.estimation.residuals import Residual
+from flightgeo.estimation.bank.bank import Bank
+from flightgeo.estimation.bank.belief import RESOLVED, modes, with_doubts
+from flightgeo.estimation.filter.pulse import METRES_PER_NS
+from flightgeo.estimation.filter.residuals import Residual
+from flightgeo.estimation.mixture.modes import Mode, horizontal_spread
 from flightgeo.geometry.body import east_north, lat_lon_deg
 from flightgeo.geometry.vectors import as_rows, blend, isotropic, minus, outer, plus_scaled
 

@@ -3,8 +3,10 @@
 import math
 from typing import Any, Final
 
-from flightgeo.estimation.bank import Bank
-from flightgeo.estimation.model import METRES_PER_NS
+from flightgeo.estimation.bank.bank import Bank
+from flightgeo.estimation.effects.clock import CLOCK
+from flightgeo.estimation.filter.layout import ABSENT
+from flightgeo.estimation.filter.pulse import METRES_PER_NS
 
 _MEMORY_DETECTIONS: Final = 30
 _LEAST_DETECTIONS: Final = 5
@@ -33,17 +35,6 @@ class SatelliteHealth:
         self.left_out_share = left_out_share
         self.clock_bias_ns = clock_bias_ns
 
-    def packed(self) -> list[Any]:
-        return [
-            self.used,
-            self.left_out,
-            self.judged,
-            self.residual_ns,
-            self.sigmas2,
-            self.left_out_share,
-            self.clock_bias_ns,
-        ]
-
     def summary(self, clock_sigma_ns: float) -> dict[str, Any]:
         rms_sigmas = math.sqrt(self.sigmas2)
         biased = 0.0 < _SUSPECT_SIGMAS * clock_sigma_ns < abs(self.clock_bias_ns)
@@ -61,7 +52,7 @@ class SatelliteHealth:
 
 def note_residuals(health: dict[str, SatelliteHealth], bank: Bank, is_resolved: bool) -> None:
     """Add the bank's last pulse to the statistics."""
-    leader, model = bank.leader(), bank.model
+    leader = bank.leader()
     used = 0
     for residual in bank.residuals:
         used += residual.used
@@ -81,6 +72,7 @@ def note_residuals(health: dict[str, SatelliteHealth], bank: Bank, is_resolved: 
         own.residual_ns += gain * (residual.range_m / METRES_PER_NS - own.residual_ns)
         own.sigmas2 += gain * (sigmas * sigmas - own.sigmas2)
         own.left_out_share += gain * ((0.0 if residual.used else 1.0) - own.left_out_share)
-        if model.clock_states and residual.sat in leader.sats:
-            bias_ns = leader.mean[model.block_start(leader.sats.index(residual.sat))] / METRES_PER_NS
+        at = leader.layout.start(CLOCK, residual.sat)
+        if at != ABSENT:
+            bias_ns = leader.state.mean[at] / METRES_PER_NS
             own.clock_bias_ns += gain * (bias_ns - own.clock_bias_ns)

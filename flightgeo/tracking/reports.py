@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from flightgeo.tracking.clock import UNKNOWN, StreamClock
 from flightgeo.tracking.events import EventKind, Output, event
+from flightgeo.tracking.stream.clock import UNKNOWN, StreamClock
 
 
 class Reports:

@@ -5,11 +5,17 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from flightgeo.estimation.model import Model
+from flightgeo.estimation.effects.altitude import Altitude
+from flightgeo.estimation.effects.clock import ClockBias
+from flightgeo.estimation.effects.motion import Motion
+from flightgeo.estimation.effects.orbit import OrbitError
+from flightgeo.estimation.filter.effect import Effect
+from flightgeo.estimation.filter.model import Model
+from flightgeo.estimation.paper.method import exact_model
 from flightgeo.geometry.body import BODIES
 
-Altitude = Annotated[float, Field(ge=-20_000, le=100_000)]
-AltitudeSigma = Annotated[float, Field(ge=0, le=50_000)]
+Height = Annotated[float, Field(ge=-20_000, le=100_000)]
+HeightSigma = Annotated[float, Field(ge=0, le=50_000)]
 SpeedSigma = Annotated[float, Field(ge=0, le=1_000)]
 CorrelationTime = Annotated[float, Field(gt=0, le=1e15)]
 
@@ -26,15 +32,15 @@ class EstimatorSettings(Section):
 
 class EmitterOverride(Section):
     match: Annotated[str, Field(min_length=1)]
-    altitude_m: Altitude | None = None
-    altitude_sigma_m: AltitudeSigma | None = None
+    altitude_m: Height | None = None
+    altitude_sigma_m: HeightSigma | None = None
     speed_sigma_mps: SpeedSigma | None = None
     speed_tau_s: CorrelationTime | None = None
 
 
 class EmitterSettings(Section):
-    altitude_m: Altitude = 0.0
-    altitude_sigma_m: AltitudeSigma = 500.0
+    altitude_m: Height = 0.0
+    altitude_sigma_m: HeightSigma = 500.0
     speed_sigma_mps: SpeedSigma = 0.0
     speed_tau_s: CorrelationTime = 3600.0
     override: list[EmitterOverride] = []
@@ -69,15 +75,14 @@ class TrackerSettings(Section):
     def model_for(self, emitter: str) -> Model:
         """What the estimator assumes about one emitter."""
         own = self.emitter.for_name(emitter)
+        body, clock = BODIES[self.body], self.clock
         if self.estimator.method == "paper":
-            return Model(BODIES[self.body], altitude_m=own.altitude_m)
-        return Model(
-            BODIES[self.body],
-            altitude_m=own.altitude_m,
-            altitude_sigma_m=own.altitude_sigma_m,
-            speed_sigma_mps=own.speed_sigma_mps,
-            speed_tau_s=own.speed_tau_s,
-            clock_sigma_ns=self.clock.bias_sigma_ns,
-            clock_tau_s=self.clock.bias_tau_s,
-            orbit_sigma_m=self.navigation.bias_sigma_m,
-        )
+            return exact_model(body, own.altitude_m)
+        effects: list[Effect] = [Altitude(own.altitude_m, own.altitude_sigma_m)]
+        if own.speed_sigma_mps:
+            effects.append(Motion(own.speed_sigma_mps, own.speed_tau_s))
+        if clock.bias_sigma_ns:
+            effects.append(ClockBias(clock.bias_sigma_ns, clock.bias_tau_s))
+        if self.navigation.bias_sigma_m:
+            effects.append(OrbitError(self.navigation.bias_sigma_m))
+        return Model(body, own.altitude_m, effects)

@@ -4,30 +4,31 @@ from typing import Any
 
 import msgpack
 
-from flightgeo.estimation import mixture, paper
-from flightgeo.estimation.bank import Bank, SingularGeometry
-from flightgeo.estimation.model import METRES_PER_NS
-from flightgeo.estimation.pulse import Pulse
+from flightgeo.estimation.bank.advance import advance
+from flightgeo.estimation.bank.bank import Bank, SingularGeometry
+from flightgeo.estimation.filter.pulse import METRES_PER_NS, Pulse
+from flightgeo.estimation.paper import method as paper
+from flightgeo.estimation.records import values
 from flightgeo.geometry.body import BODIES
 from flightgeo.geometry.vectors import Sym3, isotropic, vec3
 from flightgeo.limits import MAX_WAITING_DETECTIONS, MAX_WAITING_PULSES
 from flightgeo.tracking import events
-from flightgeo.tracking.archive import Archive, MemoryArchive
-from flightgeo.tracking.association import Association, is_confirmed
-from flightgeo.tracking.clock import UNKNOWN, StreamClock
 from flightgeo.tracking.events import Output
 from flightgeo.tracking.fix_message import fix_message
-from flightgeo.tracking.formation import Formation
-from flightgeo.tracking.grouping import Grouper
-from flightgeo.tracking.groups import UNNAMED, Detection, Group
 from flightgeo.tracking.health import SatelliteHealth, note_residuals
-from flightgeo.tracking.navigation import State
-from flightgeo.tracking.pulses import pulse_of
 from flightgeo.tracking.reports import Reports
 from flightgeo.tracking.settings import TrackerSettings
-from flightgeo.tracking.snapshot import pack_stream, unpack_stream
-from flightgeo.tracking.track import Track
-from flightgeo.tracking.tracks import Tracks, describe
+from flightgeo.tracking.stream.clock import UNKNOWN, StreamClock
+from flightgeo.tracking.stream.formation import Formation
+from flightgeo.tracking.stream.grouping import Grouper
+from flightgeo.tracking.stream.groups import UNNAMED, Detection, Group
+from flightgeo.tracking.stream.navigation import State
+from flightgeo.tracking.stream.pulses import pulse_of
+from flightgeo.tracking.stream.snapshot import pack_stream, unpack_stream
+from flightgeo.tracking.tracks.archive import Archive, MemoryArchive
+from flightgeo.tracking.tracks.association import Association, is_confirmed
+from flightgeo.tracking.tracks.cache import Tracks, describe
+from flightgeo.tracking.tracks.track import Track
 from flightgeo_interfaces.telemetry import Nav, Toa
 
 
@@ -127,7 +128,7 @@ class Tracker:
         packed["counts"] = [
             self._pulses,
             self.dropped,
-            {name: own.packed() for name, own in self._health.items()},
+            {name: values(own) for name, own in self._health.items()},
         ]
         return bytes(msgpack.packb(packed))
 
@@ -260,11 +261,13 @@ class Tracker:
     def _update(self, track: Track, pulse: Pulse) -> None:
         by_mixture = self._tracks.uses_mixture(track)
         bank, restarted = (
-            mixture.advance(track.bank, pulse) if by_mixture else (paper.advance(track.bank, pulse), False)
+            advance(track.bank, pulse, track.seeds)
+            if by_mixture
+            else (paper.advance(track.bank, pulse), False)
         )
         tentative = track.tentative and not is_confirmed(bank)
         fix = fix_message(track.emitter, bank, by_mixture, tentative) if bank.has_estimate() else None
-        track.bank, track.tentative = bank, tentative
+        track.bank, track.tentative, track.seeds = bank, tentative, None
         track.taken.add_pulse(pulse)
         self._tracks.put(track)
         self._pulses += 1

@@ -105,7 +105,7 @@ def test_each_kind_of_beacon_gets_its_own_prior(tmp_path):
     """
     table = tomllib.loads(as_toml(service_settings(make_scenario(tmp_path, tables=tables))))
     models = map(
-        TrackerSettings.model_validate(table).model_for, ["raft-12", 'raft-1 "mast" [é]', "unnamed-1"]
+        TrackerSettings.model_validate(table).emitter.for_name, ["raft-12", 'raft-1 "mast" [é]', "unnamed-1"]
     )
     priors = [(model.altitude_m, model.altitude_sigma_m, model.speed_sigma_mps) for model in models]
     assert priors == [(0, 0, 1.5), (300, 0, 0), (0, 40, 0)]

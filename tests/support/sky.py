@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flightgeo.estimation.pulse import Pulse, Reception
+from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.geometry.body import EARTH, LIGHT_SPEED_MPS, Body
 from flightgeo.geometry.orbits import KeplerOrbit, arrivals, in_view
 from flightgeo.geometry.vectors import isotropic

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from flightgeo.common.labels import vec3
-from flightgeo.estimation.model import METRES_PER_NS, Model
-from flightgeo.estimation.pulse import Reception
+from flightgeo.estimation.filter.model import Model
+from flightgeo.estimation.filter.pulse import METRES_PER_NS, Reception
 from flightgeo.geometry.body import LIGHT_SPEED_MPS
 from flightgeo.geometry.vectors import isotropic
 from flightgeo.tracking.settings import TrackerSettings

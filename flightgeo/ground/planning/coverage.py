@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightgeo.estimation.bounds import error_bounds_m
-from flightgeo.estimation.pulse import Pulse
+from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.geometry.orbits import in_view
 from flightgeo.ground.drawing.outlines import Array, normals_under, to_lon_lat, to_normals, to_surface_m
 from flightgeo.ground.planning.bounds import ideal_reception, world_models

@@ -27,6 +27,8 @@ _TRACK_POINTS: Final = 200
 def describe(survey: Survey) -> str:
     """What the bound allows for, beside the timing error."""
     file, model = survey.scenario.file, survey.model
+    beacon = survey.beacon
+    speed_mps = max(beacon.speed_sigma_mps, math.hypot(beacon.east_mps, beacon.north_mps))
     parts = [
         labels.count_text(len(survey.scenario.orbits), "satellite"),
         labels.count_text(len(survey.times_ns), "pulse"),
@@ -34,10 +36,10 @@ def describe(survey: Survey) -> str:
     ]
     for name, sigma, unit in (
         ("frequency", file.receiver.freq_sigma_hz, "Hz"),
-        ("altitude", model.altitude_sigma_m, "m"),
-        ("clocks", model.clock_sigma_ns, "ns"),
-        ("orbits", model.orbit_sigma_m, "m"),
-        ("speed", model.speed_sigma_mps, "m/s"),
+        ("altitude", beacon.altitude_sigma_m, "m"),
+        ("clocks", file.clock.bias_sigma_ns, "ns"),
+        ("orbits", file.navigation.bias_sigma_m, "m"),
+        ("speed", speed_mps, "m/s"),
     ):
         if sigma > 0.0:
             parts.append(f"{name} {sigma:g} {unit}")

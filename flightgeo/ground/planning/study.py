@@ -9,7 +9,7 @@ from typing import Any, Final, NamedTuple
 
 import numpy as np
 
-from flightgeo.estimation.modes import RESOLVED
+from flightgeo.estimation.bank.belief import RESOLVED
 from flightgeo.ground.drawing.outlines import Array
 from flightgeo.ground.planning.bounds import world_models
 from flightgeo.ground.planning.study_scores import RunScores, Score, heard_beacons, score_run

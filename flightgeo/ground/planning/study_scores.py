@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from flightgeo.common.candidates import WITHDRAWING_CODES
 from flightgeo.common.labels import vec3
 from flightgeo.estimation.bounds import error_bounds_m
-from flightgeo.estimation.model import Model
-from flightgeo.estimation.pulse import Pulse
+from flightgeo.estimation.filter.model import Model
+from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.geometry.body import Body
 from flightgeo.ground.planning.bounds import ideal_reception
 from flightgeo.tracking.events import Output

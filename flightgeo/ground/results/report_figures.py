@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from flightgeo.common import labels
 from flightgeo.common.candidates import candidates, standing
-from flightgeo.estimation.model import METRES_PER_NS
-from flightgeo.estimation.modes import RESOLVED
+from flightgeo.estimation.bank.belief import RESOLVED
+from flightgeo.estimation.filter.pulse import METRES_PER_NS
 from flightgeo.geometry.body import Body, east_north
 from flightgeo.geometry.orbits import Times
 from flightgeo.ground.drawing.figures import ALARM, FAINT, INK, log_length_axis

@@ -26,10 +26,10 @@ from flightgeo.service.recording.verification import Verification
 from flightgeo.service.store.database import Database
 from flightgeo.service.store.store import scratch_archive
 from flightgeo.tracking import events as tracker_events
-from flightgeo.tracking.archive import StoredTrack
 from flightgeo.tracking.events import Output
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.tracker import Tracker
+from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.codec import TELEMETRY, MessageError, Telemetry, decode_as
 from flightgeo_interfaces.errors import InputError
 

@@ -19,7 +19,7 @@ from flightgeo.service.folders import FolderLock
 from flightgeo.service.recording import file_format
 from flightgeo.service.settings import Settings
 from flightgeo.service.store.store import Store
-from flightgeo.tracking.archive import StoredTrack
+from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
 
 _FILES_UNDER_CAP: Final = 8

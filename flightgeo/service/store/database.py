@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Final, NamedTuple, Self
 
 from flightgeo.geometry.body import BODIES
-from flightgeo.tracking.archive import StoredTrack
+from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
 
 FORMAT_VERSION: Final = 1

@@ -14,7 +14,7 @@ from flightgeo.service.events import Report
 from flightgeo.service.folders import FolderLock
 from flightgeo.service.settings import StoreSettings
 from flightgeo.service.store.database import Database, Progress, is_damage, log_of
-from flightgeo.tracking.archive import StoredTrack
+from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
 
 STORE_NAME: Final = "banks.sqlite"

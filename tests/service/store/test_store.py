@@ -8,7 +8,7 @@ from flightgeo.service.settings import StoreSettings
 from flightgeo.service.store import store as store_module
 from flightgeo.service.store.database import Progress, is_damage
 from flightgeo.service.store.store import STORE_NAME, Store, scratch_archive
-from flightgeo.tracking.archive import StoredTrack
+from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces import InputError
 
 

@@ -1,0 +1,81 @@
+"""One emitter's bank of hypotheses. `advance` and `paper.method` seed and maintain it."""
+
+from flightgeo.estimation.filter.hypothesis import Hypothesis
+from flightgeo.estimation.filter.model import Model
+from flightgeo.estimation.filter.residuals import Residual
+from flightgeo.estimation.integrity.cusum import Cusum
+from flightgeo.estimation.mixture.component import Component
+from flightgeo.estimation.mixture.history import History
+
+
+class SingularGeometry(Exception):
+    """The pulse has no solution, so it cannot start a bank."""
+
+
+class Bank:
+    """An update makes a new bank, so a failed one leaves the old bank whole.
+
+    A young bank has a `history` and the `components` fitted to it. A settled bank has only
+    `filters`, the paper's EKFs. Both lists are heaviest first.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        history: History | None = None,
+        components: list[Component] | None = None,
+        filters: list[Hypothesis] | None = None,
+        newest_ns: int = 0,
+        earlier_pulses: int = 0,
+        cell_sigma_m: float = 0.0,
+        residuals: list[Residual] | None = None,
+        cusum: Cusum | None = None,
+    ) -> None:
+        self.model = model
+        self.history = history
+        self.components = [] if components is None else components
+        self.filters = [] if filters is None else filters
+        self.newest_ns = newest_ns
+        self.earlier_pulses = earlier_pulses  # used, and no longer kept
+        self.cell_sigma_m = cell_sigma_m
+        self.residuals = [] if residuals is None else residuals  # of the last pulse
+        self.cusum = cusum
+        self.fault = ""  # why the update that made this bank gave no estimate; not carried on
+
+    def has_estimate(self) -> bool:
+        return bool(self.filters) or bool(self.components)
+
+    def leader(self) -> Hypothesis:
+        return self.components[0].estimate if self.components else self.filters[0]
+
+    def estimates(self) -> list[Hypothesis]:
+        return [component.estimate for component in self.components] if self.components else self.filters
+
+    def log_weights(self) -> list[float]:
+        if self.components:
+            return [component.log_weight for component in self.components]
+        return [hypothesis.log_weight for hypothesis in self.filters]
+
+    def pulses(self) -> int:
+        """How many pulses the most probable hypothesis rests on."""
+        if self.history is None or not self.components:
+            return self.earlier_pulses
+        return self.earlier_pulses + self.history.used_pulses(self.components[0].left_out)
+
+    def is_checked(self, measurements: int) -> bool:
+        """Whether that many measurements, beyond those that fix the position, have agreed with it."""
+        if self.history is None or not self.components or self.history.priors:
+            return True
+        return self.history.redundancy(self.components[0].left_out) >= measurements
+
+
+def by_weight(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
+    """Heaviest first, and with a log weight of zero, so that weights never drift out of range."""
+    if len(hypotheses) > 1:
+        hypotheses = [
+            hypotheses[i] for _, i in sorted([(-each.log_weight, i) for i, each in enumerate(hypotheses)])
+        ]
+    peak = hypotheses[0].log_weight
+    for hypothesis in hypotheses:
+        hypothesis.log_weight -= peak
+    return hypotheses

@@ -1,0 +1,1 @@
+"""One module for each physical effect that the filter can estimate."""

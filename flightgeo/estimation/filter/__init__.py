@@ -1,0 +1,1 @@
+"""One extended Kalman filter: its state, one prediction and one update. It names no effect."""

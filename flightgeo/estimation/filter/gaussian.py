@@ -1,0 +1,126 @@
+"""A mean and a covariance, and the Kalman algebra on them. It knows nothing of what the states are.
+
+The matrices are so small that numpy's cost for each call would outweigh the arithmetic, and in this
+form the same source also compiles to C.
+"""
+
+import math
+from typing import Final
+
+LOG_TWO_PI: Final = math.log(2.0 * math.pi)
+NEW: Final = -1
+
+
+class Gaussian:
+    """`triangle` is the covariance's lower half, row by row, so it is symmetric by construction.
+
+    Methods change it in place.
+    """
+
+    def __init__(self, mean: list[float], triangle: list[float]) -> None:
+        self.mean = mean
+        self.triangle = triangle
+
+    def copy(self) -> "Gaussian":
+        return Gaussian(self.mean.copy(), self.triangle.copy())
+
+    def covariance(self, i: int, j: int) -> float:
+        return self.triangle[_at(i, j)]
+
+    def add_covariance(self, i: int, j: int, amount: float) -> None:
+        self.triangle[_at(i, j)] += amount
+
+    def observe(self, row: list[float], value: float, variance: float) -> tuple[float, float]:
+        """The update for `value = row . state + noise`. Returns the innovation and its variance."""
+        mean, triangle = self.mean, self.triangle
+        size = len(mean)
+        involved = [j for j in range(size) if row[j] != 0.0]
+        gain = [0.0] * size  # not yet divided by the innovation variance
+        innovation, predicted_variance = value, 0.0
+        for i in range(size):
+            total = 0.0
+            for j in involved:
+                total += triangle[_at(i, j)] * row[j]
+            gain[i] = total
+            predicted_variance += row[i] * total
+            innovation -= row[i] * mean[i]
+        innovation_variance = variance + max(predicted_variance, 0.0)
+        self._correct(gain, innovation / innovation_variance, 1.0 / innovation_variance)
+        return innovation, innovation_variance
+
+    def _correct(self, direction: list[float], step: float, shrink: float) -> None:
+        mean, triangle = self.mean, self.triangle
+        at = 0
+        for i in range(len(mean)):
+            mean[i] += step * direction[i]
+            share = shrink * direction[i]
+            for j in range(i + 1):
+                triangle[at] -= share * direction[j]
+                at += 1
+
+    def combine(self, target: int, keep: float, source: int, factor: float) -> None:
+        """Replace state `target` by `keep * target + factor * source`."""
+        triangle = self.triangle
+        self.mean[target] = keep * self.mean[target] + factor * self.mean[source]
+        variance = (
+            keep * keep * triangle[_at(target, target)]
+            + 2.0 * keep * factor * triangle[_at(target, source)]
+            + factor * factor * triangle[_at(source, source)]
+        )
+        for j in range(len(self.mean)):
+            if j != target:
+                at = _at(target, j)
+                triangle[at] = keep * triangle[at] + factor * triangle[_at(source, j)]
+        triangle[_at(target, target)] = variance
+
+    def fade(self, index: int, keep: float, sigma: float) -> None:
+        """One step of a Gauss-Markov state whose lasting spread is `sigma`. With no `keep`, its prior."""
+        triangle = self.triangle
+        self.mean[index] *= keep
+        for j in range(len(self.mean)):
+            triangle[_at(index, j)] *= keep
+        at = _at(index, index)
+        triangle[at] = keep * triangle[at] + sigma * sigma * (1.0 - keep * keep)
+
+    def turn(self, x: int, cos: float, sin: float) -> None:
+        """Restate the vector in states `x` and `x + 1` in axes that are turned."""
+        size = len(self.mean)
+        self.select([*range(size), x])  # a spare copy, as both axes need the old first one
+        self.combine(x, cos, x + 1, sin)
+        self.combine(x + 1, cos, size, -sin)
+        self.select(list(range(size)))
+
+    def select(self, sources: list[int]) -> None:
+        """Keep the listed states, in that order. The source NEW makes a state that is known to be zero."""
+        triangle: list[float] = []
+        for row, i in enumerate(sources):
+            for column in range(row + 1):
+                j = sources[column]
+                triangle.append(0.0 if i == NEW or j == NEW else self.triangle[_at(i, j)])
+        self.triangle = triangle
+        self.mean = [0.0 if i == NEW else self.mean[i] for i in sources]
+
+    def widen(self, factor: float) -> None:
+        self.triangle = [value * factor for value in self.triangle]
+
+    def mix_in(self, other: "Gaussian", share: float) -> None:
+        """Take the moments of a mixture in which `other` has that share."""
+        gap = [other.mean[i] - self.mean[i] for i in range(len(self.mean))]
+        for at in range(len(self.triangle)):
+            self.triangle[at] += share * (other.triangle[at] - self.triangle[at])
+        self._correct(gap, share, -share * (1.0 - share))
+
+
+def _at(i: int, j: int) -> int:
+    return (i * (i + 1) >> 1) + j if i >= j else (j * (j + 1) >> 1) + i
+
+
+def log_sum(log_weights: list[float]) -> float:
+    """log(sum(exp(...))), without underflow."""
+    if len(log_weights) == 1:
+        return log_weights[0]
+    peak = max(log_weights)
+    total = 0.0
+    for log_weight in log_weights:
+        total += math.exp(log_weight - peak)
+    return peak + math.log(total)

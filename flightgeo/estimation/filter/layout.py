@@ -1,0 +1,46 @@
+"""Where each effect's states lie in a filter's state."""
+
+from functools import lru_cache
+from typing import Final
+
+# The state opens with the offset from the filter's site: two horizontal axes, then up.
+UP: Final = 2
+# The effect whose two states are the velocity along those horizontal axes.
+MOTION: Final = "motion"
+# The owner of the states that belong to no satellite. No satellite's name is empty.
+EMITTER: Final = ""
+ABSENT: Final = -1
+
+# An effect's name, an owner, and how many states they have.
+Block = tuple[str, str, int]
+
+_NO_OWNERS: Final[dict[str, int]] = {}
+
+
+class Layout:
+    """The blocks follow the two horizontal offsets. Never changed, and shared: get one from `layout_of`."""
+
+    def __init__(self, blocks: list[Block]) -> None:
+        self.blocks = blocks
+        self.size = UP
+        self._starts: dict[str, dict[str, int]] = {}
+        for effect, owner, count in blocks:
+            self._starts.setdefault(effect, {})[owner] = self.size
+            self.size += count
+        self.velocity = self.start(MOTION, EMITTER)
+
+    def starts(self, effect: str) -> dict[str, int]:
+        """The first state of each owner's block."""
+        return self._starts.get(effect, _NO_OWNERS)
+
+    def start(self, effect: str, owner: str) -> int:
+        return self.starts(effect).get(owner, ABSENT)
+
+
+def layout_of(blocks: list[Block]) -> Layout:
+    return _shared(tuple(blocks))
+
+
+@lru_cache(maxsize=256)
+def _shared(blocks: tuple[Block, ...]) -> Layout:
+    return Layout(list(blocks))

@@ -1,0 +1,101 @@
+"""How a hypothesis changes between pulses. For the paper's still beacon it does not (Eq. 59)."""
+
+from typing import Final
+
+from flightgeo.estimation.filter.gaussian import Gaussian
+from flightgeo.estimation.filter.hypothesis import Hypothesis
+from flightgeo.estimation.filter.layout import EMITTER, Block, layout_of
+from flightgeo.estimation.filter.model import Model
+from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.geometry.site import Site
+from flightgeo.limits import MAX_SATELLITES
+
+# Longer than a low orbit's pass, shorter than the wait for the next one.
+PASS_GAP_NS: Final = 1_200 * 10**9
+
+
+def window(model: Model, site: Site, pulse: Pulse, sigma_m: float) -> Hypothesis:
+    """The prior, just before its first pulse, of an emitter within about `sigma_m` of a site."""
+    state = Gaussian([0.0, 0.0], [sigma_m * sigma_m, 0.0, sigma_m * sigma_m])
+    hypothesis = Hypothesis(site, pulse.t_ns, layout_of([]), state, {}, {})
+    _admit(hypothesis, model, pulse, False)
+    return hypothesis
+
+
+def predict(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> None:
+    """Bring it to the pulse's time, with the states that the pulse needs. It never goes back in time."""
+    elapsed_ns = pulse.t_ns - hypothesis.t_ns
+    if elapsed_ns > 0:
+        hypothesis.t_ns = pulse.t_ns
+        for effect in model.effects:
+            effect.step(hypothesis, elapsed_ns * 1e-9)
+    _admit(hypothesis, model, pulse, elapsed_ns > PASS_GAP_NS)
+
+
+def start_blocks(hypothesis: Hypothesis, model: Model, blocks: list[Block]) -> None:
+    """Add states, each at its effect's prior."""
+    hypothesis.rearrange(hypothesis.layout.blocks, blocks)
+    for name, owner, _ in blocks:
+        model.by_name[name].start(hypothesis, owner, hypothesis.layout.start(name, owner))
+
+
+def _admit(hypothesis: Hypothesis, model: Model, pulse: Pulse, after_gap: bool) -> None:
+    heard_ns, now_ns = hypothesis.heard_ns, hypothesis.t_ns
+    has_returned = after_gap
+    for reception in pulse.receptions if heard_ns else []:
+        has_returned = has_returned or now_ns - heard_ns.get(reception.sat, now_ns) > PASS_GAP_NS
+    if has_returned or _lacking(hypothesis, model, pulse):
+        _renew(hypothesis, model, pulse, after_gap)
+    if model.of_satellites:
+        for reception in pulse.receptions:
+            if reception.sat in hypothesis.heard_ns:
+                hypothesis.heard_ns[reception.sat] = now_ns
+
+
+def _lacking(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> list[Block]:
+    """The blocks that the pulse needs, and the hypothesis does not have."""
+    lacking: list[Block] = []
+    for effect in model.of_emitter:
+        if EMITTER not in hypothesis.layout.starts(effect.name):
+            for reception in pulse.receptions:
+                if effect.applies_to(pulse, reception):
+                    lacking.append((effect.name, EMITTER, len(effect.emitter_states())))
+                    break
+    for effect in model.of_satellites:
+        starts = hypothesis.layout.starts(effect.name)
+        for reception in pulse.receptions:
+            if reception.sat not in starts and effect.applies_to(pulse, reception):
+                lacking.append((effect.name, reception.sat, len(effect.satellite_states())))
+    return lacking
+
+
+def _renew(hypothesis: Hypothesis, model: Model, pulse: Pulse, after_gap: bool) -> None:
+    """Give up the blocks that have run their time, and start those that are lacking."""
+    present = [reception.sat for reception in pulse.receptions]
+    remembered = _remembered(hypothesis, present)
+    kept: list[Block] = []
+    for name, owner, count in hypothesis.layout.blocks:
+        effect = model.by_name[name]
+        if owner == EMITTER:
+            is_kept = not (after_gap and effect.lasts_one_pass)
+        elif owner in present and not effect.lasts_one_pass:
+            is_kept = True
+        else:
+            silent_s = (hypothesis.t_ns - hypothesis.heard_ns[owner]) * 1e-9
+            is_kept = owner in remembered and silent_s <= max(PASS_GAP_NS * 1e-9, effect.memory_s())
+        if is_kept:
+            kept.append((name, owner, count))
+    if len(kept) < len(hypothesis.layout.blocks):
+        hypothesis.rearrange(kept, [])
+    start_blocks(hypothesis, model, _lacking(hypothesis, model, pulse))
+    hypothesis.heard_ns = {
+        owner: hypothesis.heard_ns.get(owner, hypothesis.t_ns)
+        for _, owner, _ in hypothesis.layout.blocks
+        if owner != EMITTER
+    }
+
+
+def _remembered(hypothesis: Hypothesis, present: list[str]) -> list[str]:
+    """The satellites for which there is room: those present, and then those heard last."""
+    others = sorted([(-t_ns, sat) for sat, t_ns in hypothesis.heard_ns.items() if sat not in present])
+    return present + [sat for _, sat in others[: max(MAX_SATELLITES - len(present), 0)]]

@@ -1,0 +1,84 @@
+"""The one measurement update: differences of range and of range rate (Leiter and Gurfil, Eq. 20 to 25)."""
+
+from flightgeo.estimation.filter.effect import Row, Rows
+from flightgeo.estimation.filter.hypothesis import Hypothesis
+from flightgeo.estimation.filter.model import Model
+from flightgeo.estimation.filter.pulse import Pulse, Reception
+from flightgeo.estimation.filter.sight import STILL, Sight
+from flightgeo.geometry.vectors import Vec3, dot
+
+
+def linearised(hypothesis: Hypothesis, model: Model, pulse: Pulse, receptions: list[Reception]) -> list[Rows]:
+    """Some of a pulse's receptions, as seen from the site, with every effect's part."""
+    site, emitter_mps = hypothesis.site, STILL
+    if model.moves:
+        first_mps, second_mps = hypothesis.velocity_mps()
+        emitter_mps = site.horizontal(first_mps, second_mps)
+    found: list[Rows] = []
+    for reception in receptions:
+        sight = Sight(site, reception, emitter_mps)
+        range_row = _row(hypothesis, sight.direction, sight.range_residual_m, sight.range_variance_m2)
+        rows = Rows(sight, range_row, None)
+        if sight.rate_variance_m2ps2 > 0.0:
+            rows.rate = _row(
+                hypothesis, sight.swing_per_s, sight.rate_residual_mps, sight.rate_variance_m2ps2
+            )
+        for effect in model.effects:
+            effect.add_to(rows, hypothesis, pulse)
+        found.append(rows)
+    return found
+
+
+def _row(hypothesis: Hypothesis, by_satellite: Vec3, value: float, variance: float) -> Row:
+    """The row of a quantity that depends on the satellite's position less the emitter's."""
+    jacobian = [0.0] * hypothesis.layout.size
+    jacobian[0] = -dot(by_satellite, hypothesis.site.first)
+    jacobian[1] = -dot(by_satellite, hypothesis.site.second)
+    return Row(jacobian, value, variance)
+
+
+def update(hypothesis: Hypothesis, model: Model, pulse: Pulse, left_out: int) -> None:
+    """Take in a pulse, linearised at the site. `predict` comes first."""
+    seen = linearised(hypothesis, model, pulse, pulse.used(left_out))
+    for i in range(1, len(seen)):
+        sight = seen[i].sight
+        _observe_difference(hypothesis, seen[i].range, seen[0].range, sight.range_curvature(seen[0].sight))
+        _note_nav_share(hypothesis, sight, sight.reception.range_variance_m2 / sight.range_variance_m2)
+    first: Rows | None = None
+    for rows in seen:
+        sight = rows.sight
+        if first is None or first.rate is None:
+            first = rows
+        elif rows.rate is not None:
+            _observe_difference(hypothesis, rows.rate, first.rate, sight.rate_curvature(first.sight))
+            _note_nav_share(
+                hypothesis, sight, sight.reception.rate_variance_m2ps2 / sight.rate_variance_m2ps2
+            )
+
+
+def _note_nav_share(hypothesis: Hypothesis, sight: Sight, own_share: float) -> None:
+    if hypothesis.measurements > 2.0:  # any place absorbs the first two
+        share = (1.0 - own_share) / sight.reception.sharers
+        hypothesis.nav_share_per_m2 += share / (sight.distance_m * sight.distance_m)
+
+
+def _observe_difference(hypothesis: Hypothesis, row: Row, reference: Row, curvature: float) -> None:
+    """Observe `row` less `reference`, then average the row into the reference.
+
+    Differences against the weighted mean of the receptions before are independent. Taken one
+    at a time, they give exactly the update of Eq. 20 with the full covariance of Eq. 21.
+    """
+    variance = row.variance + reference.variance
+    share = reference.variance / variance
+    difference, average = row.jacobian, reference.jacobian
+    for j in range(len(difference)):
+        if average[j] != 0.0 or difference[j] != 0.0:
+            difference[j] -= average[j]
+            average[j] += share * difference[j]
+    value = row.value - reference.value
+    reference.value += share * value
+    reference.variance *= 1.0 - share
+    hypothesis.observe(difference, value, variance)
+    hypothesis.measurements += 1.0
+    hypothesis.slope2 += (difference[0] * difference[0] + difference[1] * difference[1]) / variance
+    hypothesis.curvature2 += curvature * curvature / variance

@@ -1,0 +1,1 @@
+"""A Gaussian sum over the footprint: seeding, relinearising, reducing and merging into modes."""

@@ -1,0 +1,219 @@
+"""One hypothesis of a young bank: an EKF, run again over the kept pulses whenever its estimate moves."""
+
+import math
+from typing import Final
+
+from flightgeo.estimation.filter.hypothesis import Hypothesis, Velocity
+from flightgeo.estimation.filter.layout import UP
+from flightgeo.estimation.filter.model import Model
+from flightgeo.estimation.filter.outliers import unsteadiness, update_without
+from flightgeo.estimation.filter.prediction import predict
+from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.estimation.filter.spread import Spread
+from flightgeo.estimation.mixture.history import HORIZON_MARGIN_RAD, History
+from flightgeo.geometry.site import Site
+from flightgeo.geometry.vectors import distance, dot, minus, unit
+
+# Values of `Component.window_m` that are not the width of a window.
+OPEN_GROUND: Final = -1.0
+NO_WINDOW: Final = 0.0
+
+# Second-order terms below this many sigmas do no harm.
+LINEAR: Final = 0.15
+_MAX_ITERATIONS: Final = 12
+_MAX_STEP_CELLS: Final = 3.0
+# The horizon only weighs in: ducting, or a simulator that ignores it, must not cost the truth.
+_MAX_HIDDEN_PENALTY: Final = 12.0
+
+
+class Component:
+    """Never changed once made.
+
+    `origin` is its share of the prior: a window `window_m` wide, the open ground around a small
+    solution, or what a settled bank knew. `left_out` has one mask for each kept pulse.
+    `estimate` is linearised along a path that ends at its site, at `velocity_mps`.
+    """
+
+    def __init__(
+        self,
+        origin: Hypothesis,
+        window_m: float,
+        left_out: list[int],
+        estimate: Hypothesis,
+        velocity_mps: Velocity,
+        log_weight: float,
+    ) -> None:
+        self.origin = origin
+        self.window_m = window_m
+        self.left_out = left_out
+        self.estimate = estimate
+        self.velocity_mps = velocity_mps
+        self.log_weight = log_weight
+        self.centre = estimate.centre()
+        self.spread = estimate.spread()
+
+    def distance2(self, other: "Component") -> float:
+        """The squared Mahalanobis distance of the other's mean."""
+        first_m, second_m, _ = self.centre.offset_to(other.centre)
+        return self.spread.distance2(first_m, second_m)
+
+
+def heaviest_first(components: list[Component]) -> list[Component]:
+    ranked = sorted([(-component.log_weight, i) for i, component in enumerate(components)])
+    return [components[i] for _, i in ranked]
+
+
+def fit(
+    history: History,
+    origin: Hypothesis,
+    window_m: float,
+    left_out: list[int],
+    site: Site,
+    velocity_mps: Velocity,
+    trust_radius_m: float = math.inf,
+) -> Component:
+    """Gauss-Newton from `site`, with a run of the filter as each step.
+
+    A fit that heads further than `trust_radius_m` from the origin is given up, and has no weight.
+    """
+    damping, last_step_m = 1.0, (0.0, 0.0)
+    for iteration in range(_MAX_ITERATIONS):
+        if window_m == OPEN_GROUND:
+            origin = history.open_ground(site)
+        estimate = _filter(history, origin, left_out, site, velocity_mps)
+        spread, mean = estimate.spread(), estimate.state.mean
+        along_m = spread.along(mean[0], mean[1])
+        last_along_m = spread.along(last_step_m[0], last_step_m[1])
+        last_step_m = (mean[0], mean[1])
+        # Where two roots meet, full steps swing across the solution for ever. A secant finds it.
+        if last_along_m != 0.0 and (damping < 1.0 or along_m / last_along_m < -0.3):
+            damping = min(1.0, damping / max(1.0 - along_m / last_along_m, 0.25))
+        if iteration == _MAX_ITERATIONS - 1:
+            damping = 0.0
+        if damping < 1.0:
+            _hold_back(estimate, spread, (1.0 - damping) * along_m)
+        if damping == 0.0 or _is_near_its_path(history, estimate, spread, velocity_mps):
+            break
+        step_m = math.sqrt(mean[0] * mean[0] + mean[1] * mean[1])
+        share = min(1.0, _MAX_STEP_CELLS * history.cell_sigma_m / max(step_m, 1.0))
+        site = estimate.site.moved(share * mean[0], share * mean[1], share * mean[UP])
+        velocity_mps = estimate.velocity_mps()
+        # The first step, taken from off the line of position, may be wild.
+        if (
+            iteration
+            and damping == 1.0
+            and distance(site.position_m, origin.site.position_m) > trust_radius_m
+        ):
+            return Component(origin, window_m, left_out, estimate, velocity_mps, -math.inf)
+    return _weighed(history, origin, window_m, left_out, estimate, velocity_mps)
+
+
+def refit(history: History, component: Component, left_out: list[int]) -> Component:
+    velocity_mps = component.estimate.velocity_mps()
+    return fit(history, component.origin, component.window_m, left_out, component.centre, velocity_mps)
+
+
+def extend(history: History, component: Component, left_out: int) -> Component:
+    """The component after the history's last pulse, which it has not seen yet."""
+    estimate = component.estimate.copy()
+    masks = [*component.left_out, left_out]
+    _take_in(estimate, history.model, history.pulses[-1], left_out, component.velocity_mps)
+    if _is_near_its_path(history, estimate, estimate.spread(), component.velocity_mps):
+        return _weighed(
+            history, component.origin, component.window_m, masks, estimate, component.velocity_mps
+        )
+    mean = estimate.state.mean
+    trusted = mean[0] * mean[0] + mean[1] * mean[1] < (_MAX_STEP_CELLS * history.cell_sigma_m) ** 2
+    start = estimate if trusted else component.estimate
+    return fit(history, component.origin, component.window_m, masks, start.centre(), start.velocity_mps())
+
+
+def distortion(history: History, component: Component) -> float:
+    """How far the true cost strays from the Gaussian's, two sigmas along the major axis."""
+    if component.estimate.nonlinearity() < LINEAR:
+        return 0.0
+    spread, worst = component.spread, 0.0
+    for sigmas in (-2.0, 2.0):
+        reach_m = sigmas * math.sqrt(spread.major_m2)
+        site = component.centre.moved(reach_m * spread.major_x, reach_m * spread.major_y, 0.0)
+        there = _filter(history, component.origin, component.left_out, site, component.velocity_mps)
+        # A linearisation is exact at its own site: its least cost, plus the cost of the way back.
+        cost = there.chi_square + there.spread().distance2(there.state.mean[0], there.state.mean[1])
+        worst = max(worst, abs(cost - component.estimate.chi_square - sigmas * sigmas))
+    return worst
+
+
+def _filter(
+    history: History, origin: Hypothesis, left_out: list[int], site: Site, velocity_mps: Velocity
+) -> Hypothesis:
+    estimate = origin.copy()
+    if site is not origin.site or history.model.moves:
+        first_m, second_m, up_m = origin.site.offset_to(site)
+        span_s = (history.newest_ns - origin.t_ns) * 1e-9
+        estimate.rebase(first_m - velocity_mps[0] * span_s, second_m - velocity_mps[1] * span_s, up_m)
+    for i, pulse in enumerate(history.pulses):
+        _take_in(estimate, history.model, pulse, left_out[i], velocity_mps)
+    return estimate
+
+
+def _take_in(estimate: Hypothesis, model: Model, pulse: Pulse, left_out: int, velocity_mps: Velocity) -> None:
+    if model.moves and pulse.t_ns > estimate.t_ns:
+        elapsed_s = (pulse.t_ns - estimate.t_ns) * 1e-9
+        estimate.rebase(velocity_mps[0] * elapsed_s, velocity_mps[1] * elapsed_s, 0.0)
+    predict(estimate, model, pulse)
+    update_without(estimate, model, pulse, left_out)
+
+
+def _is_near_its_path(history: History, estimate: Hypothesis, spread: Spread, velocity_mps: Velocity) -> bool:
+    """Whether linearising again, about the mean, would change nothing that matters."""
+    mean = estimate.state.mean
+    step_m = math.sqrt(mean[0] * mean[0] + mean[1] * mean[1] + mean[UP] * mean[UP])
+    if history.model.moves:
+        span_s = (history.newest_ns - history.pulses[0].t_ns) * 1e-9
+        first_mps, second_mps = estimate.velocity_mps()
+        step_m += span_s * (abs(first_mps - velocity_mps[0]) + abs(second_mps - velocity_mps[1]))
+    curvature, sigma_m = math.sqrt(estimate.curvature2), math.sqrt(spread.major_m2)
+    same_values = curvature * step_m * step_m < LINEAR
+    same_slopes = curvature * step_m * sigma_m < LINEAR or step_m < 0.05 * sigma_m
+    return same_values and same_slopes
+
+
+def _hold_back(estimate: Hypothesis, spread: Spread, distance_m: float) -> None:
+    """Take back part of a step along the major axis, and the gain in fit that it promised."""
+    state = estimate.state
+    for i in range(len(state.mean)):
+        along_m2 = spread.along(state.covariance(i, 0), state.covariance(i, 1))
+        state.mean[i] -= along_m2 * distance_m / spread.major_m2
+    cost = distance_m * distance_m / spread.major_m2
+    estimate.chi_square += cost
+    estimate.log_weight -= 0.5 * cost
+
+
+def _weighed(
+    history: History,
+    origin: Hypothesis,
+    window_m: float,
+    left_out: list[int],
+    estimate: Hypothesis,
+    velocity_mps: Velocity,
+) -> Component:
+    component = Component(origin, window_m, left_out, estimate, velocity_mps, estimate.log_weight)
+    component.log_weight -= _hidden_penalty(history, component)
+    if estimate.streaks:
+        component.log_weight -= unsteadiness(estimate, history.model, history.pulses, left_out)
+    return component
+
+
+def _hidden_penalty(history: History, component: Component) -> float:
+    """Grows as the place sinks below the horizon of a satellite that heard it."""
+    centre, radius_m = component.centre, history.model.body.radius_m
+    lowest_sine = 1.0
+    for pulse in [history.pulses[0], history.pulses[-1]]:
+        for reception in pulse.receptions:
+            lowest_sine = min(
+                lowest_sine, dot(unit(minus(reception.position_m, centre.position_m)), centre.up)
+            )
+    dip_rad = math.sqrt(2.0 * max(centre.altitude_m, 0.0) / radius_m)
+    blur_rad = math.sqrt(component.spread.major_m2) / radius_m + 0.25 * HORIZON_MARGIN_RAD
+    below = max(-lowest_sine - dip_rad - 0.5 * HORIZON_MARGIN_RAD, 0.0) / blur_rad
+    return min(0.5 * below * below, _MAX_HIDDEN_PENALTY)

@@ -1,0 +1,178 @@
+"""Finds every place that explains the kept pulses, and keeps the set of components small and linear.
+
+The footprint is tiled with Hypothesis windows that sum to a flat prior, and a component is fitted
+in each that the pulses can reach. No geometry is a special case: a root that noise has removed,
+a ridge, or a whole region comes out as the components that cover it.
+"""
+
+import math
+from typing import Final
+
+from flightgeo.estimation.filter.gaussian import log_sum
+from flightgeo.estimation.filter.hypothesis import Hypothesis
+from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.estimation.mixture.component import (
+    NO_WINDOW,
+    OPEN_GROUND,
+    Component,
+    distortion,
+    fit,
+    heaviest_first,
+    refit,
+)
+from flightgeo.estimation.mixture.footprint import footprint_cells, is_in_reach
+from flightgeo.estimation.mixture.history import History
+from flightgeo.estimation.mixture.odds import is_negligible
+from flightgeo.limits import MAX_COMPONENTS
+
+# Past this change in chi-square, one Gaussian misstates the odds of its own tails.
+DISTORTED: Final = 0.6
+# A fit that strays this far from its cell is left to the nearer cells.
+_TRUST_RADIUS_SIGMAS: Final = 3.0
+# A solution this much narrower than its window no longer feels it.
+_NARROW: Final = 0.25
+# The slices of a split are made whole again once the data has narrowed them this much.
+_NARROW_SLICE: Final = 0.8
+_ROUGH_PULSES: Final = 3
+_ROUGH_RECEIVERS: Final = 7
+_WORTH_SPLITTING: Final = 0.1
+# A split lays nine windows along an axis, in sigmas of the parent.
+_SLICES: Final = 9
+_SLICE_SPACING: Final = 0.9
+_SLICE_SIGMA: Final = 0.5
+
+
+def search(history: History, left_out: list[int]) -> list[Component]:
+    """The components of the whole prior, for one choice of detections."""
+    if history.priors:
+        return [
+            fit(history, prior, NO_WINDOW, left_out, prior.centre(), prior.velocity_mps())
+            for prior in history.priors
+        ]
+    most_receivers = max([len(pulse.receptions) for pulse in history.pulses])
+    if len(history.pulses) >= 2 * _ROUGH_PULSES or most_receivers >= 2 * _ROUGH_RECEIVERS:
+        return _search_roughly_first(history, left_out)
+    found: list[Component] = []
+    sigma_m = history.cell_sigma_m
+    for site, area_m2 in footprint_cells(history):
+        if is_in_reach(history, site, left_out):
+            patch = history.patch(site, sigma_m, area_m2)
+            found.append(
+                fit(history, patch, sigma_m, left_out, site, (0.0, 0.0), _TRUST_RADIUS_SIGMAS * sigma_m)
+            )
+    if found and not pruned(found) and history.redundancy(left_out) > 0:
+        # A bad detection has dragged every fit from its cell. Where they end is a start for finding it.
+        found = [refit(history, found[len(found) // 2], left_out)]
+    return distinct(history, found)
+
+
+def _search_roughly_first(history: History, left_out: list[int]) -> list[Component]:
+    """Part of the data allows every place that all of it does, and rules out the rest more cheaply."""
+    pulses: list[Pulse] = []
+    masks: list[int] = []
+    for k in _spaced(len(history.pulses), _ROUGH_PULSES):
+        pulse = history.pulses[k]
+        # The lowest satellite sets the cells, so it stays.
+        picks = sorted(
+            {pulse.receptions.index(pulse.lowest()), *_spaced(len(pulse.receptions), _ROUGH_RECEIVERS)}
+        )
+        part = pulse.heard_by([pulse.receptions[i] for i in picks])
+        mask = sum([(left_out[k] >> i & 1) << bit for bit, i in enumerate(picks)])
+        pulses.append(part)
+        masks.append(mask if part.used(mask) else part.refused())
+    rough = search(History(history.model, [], pulses), masks)
+    return distinct(history, [refit(history, component, left_out) for component in rough])
+
+
+def _spaced(count: int, most: int) -> list[int]:
+    """Evenly spread indices, the first and the last among them."""
+    return list(range(count)) if count <= most else [k * (count - 1) // (most - 1) for k in range(most)]
+
+
+def distinct(history: History, components: list[Component]) -> list[Component]:
+    """Drop the unlikely, and let one component stand for each small solution. Heaviest first."""
+    if len(components) == 1 and components[0].window_m <= NO_WINDOW:
+        return components
+    whole: list[Component] = []
+    rest: list[Component] = []
+    for component in pruned(components):
+        if _is_covered(history, whole, component):
+            continue
+        narrow = _NARROW_SLICE if _is_slice(history, component) else _NARROW
+        if math.sqrt(component.spread.major_m2) < narrow * component.window_m:
+            origin, masks = component.origin, component.left_out
+            freed = fit(history, origin, OPEN_GROUND, masks, component.centre, component.velocity_mps)
+            if not _is_covered(history, whole, freed):
+                whole.append(freed)
+        elif component.window_m == OPEN_GROUND:
+            whole.append(component)
+        else:
+            rest.append(component)
+    return pruned(whole + [component for component in rest if not _is_covered(history, whole, component)])
+
+
+def _is_slice(history: History, component: Component) -> bool:
+    return NO_WINDOW < component.window_m < history.cell_sigma_m
+
+
+def _is_covered(history: History, whole: list[Component], component: Component) -> bool:
+    # A slice's own window holds it well away from the solution that it is a part of.
+    reach2 = 25.0 if _is_slice(history, component) else 1.0
+    for other in whole:
+        if other.distance2(component) < reach2 and other.left_out == component.left_out:
+            return True
+    return False
+
+
+def pruned(components: list[Component]) -> list[Component]:
+    ranked = heaviest_first([component for component in components if math.isfinite(component.log_weight)])
+    return [
+        each
+        for each in ranked[:MAX_COMPONENTS]
+        if not is_negligible(ranked[0].estimate, each.estimate, ranked[0].log_weight - each.log_weight)
+    ]
+
+
+def straightened(history: History, components: list[Component]) -> list[Component]:
+    """Split each weighty component that is too long to be Gaussian."""
+    total = log_sum([component.log_weight for component in components])
+    result: list[Component] = []
+    for component in components:
+        weighty = math.exp(component.log_weight - total) > _WORTH_SPLITTING
+        if weighty and distortion(history, component) > DISTORTED:
+            result.extend(_split(history, component))
+        else:
+            result.append(component)
+    return pruned(result) if len(result) > len(components) else result
+
+
+def _split(history: History, parent: Component) -> list[Component]:
+    spread, origin = parent.spread, parent.origin
+    sigma_m = math.sqrt(spread.major_m2)
+    first_m, second_m, _ = origin.site.offset_to(parent.centre)
+    span_s = (history.newest_ns - origin.t_ns) * 1e-9
+    middle_m = spread.along(
+        first_m - parent.velocity_mps[0] * span_s, second_m - parent.velocity_mps[1] * span_s
+    )
+    window_m = NO_WINDOW if history.priors else _SLICE_SIGMA * sigma_m
+    children: list[Component] = []
+    for i, piece in enumerate(sliced(origin, spread.major_x, spread.major_y, middle_m, sigma_m)):
+        guess_m = (i - _SLICES // 2) * _SLICE_SPACING * sigma_m / (1.0 + _SLICE_SIGMA * _SLICE_SIGMA)
+        site = parent.centre.moved(guess_m * spread.major_x, guess_m * spread.major_y, 0.0)
+        children.append(fit(history, piece, window_m, parent.left_out, site, parent.velocity_mps))
+    return children
+
+
+def sliced(hypothesis: Hypothesis, x: float, y: float, middle_m: float, sigma_m: float) -> list[Hypothesis]:
+    """Pieces that sum to the Gaussian within four `sigma_m` of `middle_m`, along the direction (x, y)."""
+    row = [0.0] * len(hypothesis.state.mean)
+    row[0], row[1] = x, y
+    spacing_m = _SLICE_SPACING * sigma_m
+    pieces: list[Hypothesis] = []
+    for i in range(_SLICES):
+        piece = hypothesis.copy()
+        piece.observe(row, middle_m + (i - _SLICES // 2) * spacing_m, (_SLICE_SIGMA * sigma_m) ** 2)
+        piece.log_weight += math.log(spacing_m)
+        piece.chi_square = hypothesis.chi_square
+        pieces.append(piece)
+    return pieces

@@ -1,0 +1,1 @@
+"""From messages to pulses: the stream's time, navigation, and grouping detections."""

@@ -1,0 +1,160 @@
+"""Each satellite's recent states, and its state at any moment between them."""
+
+from bisect import bisect_right
+from typing import Final
+
+from flightgeo.geometry.body import Body
+from flightgeo.geometry.motion import acceleration, coast, hermite
+from flightgeo.geometry.vectors import Sym3, Vec3, blend, dot, isotropic, norm
+from flightgeo.limits import MAX_STATES_PER_SATELLITE
+from flightgeo.tracking.stream.clock import AGREEMENT_NS, SECOND_NS
+
+RELATED_NS: Final = 60 * SECOND_NS
+_PROPAGATION_NS: Final = 10 * SECOND_NS
+# Gravity beyond J2, and drag.
+_UNMODELLED_MPS2: Final = 2e-4
+_FARTHEST_M: Final = 2e9
+_FASTEST_MPS: Final = 2e5
+
+
+class State:
+    def __init__(
+        self,
+        t_ns: int,
+        position_m: Vec3,
+        velocity_mps: Vec3,
+        covariance_m2: Sym3,
+        velocity_variance_m2ps2: float,
+    ) -> None:
+        self.t_ns = t_ns
+        self.position_m = position_m
+        self.velocity_mps = velocity_mps
+        self.covariance_m2 = covariance_m2
+        self.velocity_variance_m2ps2 = velocity_variance_m2ps2
+        self.interval_s = 0.0  # how long the states behind a derived one stay in use
+
+    def is_possible(self, body: Body) -> bool:
+        radius_m = norm(self.position_m)
+        if not body.polar_radius_m <= radius_m < _FARTHEST_M or norm(self.velocity_mps) > _FASTEST_MPS:
+            return False
+        return radius_m > norm(body.foot_towards(self.position_m))
+
+    def hovers(self) -> bool:
+        """Exactly zero velocity means a receiver that holds its place, not one that is about to fall."""
+        return dot(self.velocity_mps, self.velocity_mps) == 0.0
+
+
+class Satellite:
+    def __init__(self, name: str, body: Body) -> None:
+        self.name = name
+        self.body = body
+        self.times_ns: list[int] = []
+        self.states: list[State] = []
+
+    def add(self, state: State, now_ns: int) -> bool:
+        """False if there already is a state at that time."""
+        at = self._after(state.t_ns)
+        if at and self.times_ns[at - 1] == state.t_ns:
+            return False
+        self.times_ns.insert(at, state.t_ns)
+        self.states.insert(at, state)
+        # States far behind are kept while they keep coming: time may be about to go back to them.
+        if state.t_ns >= now_ns - AGREEMENT_NS:
+            while self.times_ns[0] < now_ns - AGREEMENT_NS - RELATED_NS:
+                self._drop(0)
+        if len(self.states) > MAX_STATES_PER_SATELLITE:
+            middle_ns = state.t_ns if now_ns < 0 or self.nearest(now_ns) is None else now_ns
+            self._drop(0 if middle_ns - self.times_ns[0] >= self.times_ns[-1] - middle_ns else -1)
+        return True
+
+    def drop_after(self, t_ns: int) -> None:
+        at = self._after(t_ns)
+        self.times_ns, self.states = self.times_ns[:at], self.states[:at]
+
+    def gap_ns(self, t_ns: int) -> int | None:
+        """The time to its nearest state."""
+        return abs(self.times_ns[self._nearest(t_ns)] - t_ns) if self.states else None
+
+    def nearest(self, t_ns: int) -> State | None:
+        """A state within 60 s, which makes the satellite expected."""
+        if not self.states:
+            return None
+        state = self.states[self._nearest(t_ns)]
+        return state if abs(state.t_ns - t_ns) <= RELATED_NS else None
+
+    def awaits_state(self, t_ns: int) -> bool:
+        """Whether its next state could be the one that `at` lacks."""
+        at = self._after(t_ns)
+        has_next = at < len(self.states) and self.times_ns[at] - t_ns < AGREEMENT_NS
+        return not has_next and self.nearest(t_ns) is not None and self.at(t_ns) is None
+
+    def at(self, t_ns: int) -> State | None:
+        if not self.states:
+            return None
+        at = self._after(t_ns)
+        if at and self.times_ns[at - 1] == t_ns:
+            return self.states[at - 1]
+        if 0 < at < len(self.states) and self.times_ns[at] - self.times_ns[at - 1] <= RELATED_NS:
+            return self._interpolated(self.states[at - 1], self.states[at], t_ns)
+        index = self._nearest(t_ns)
+        if abs(self.times_ns[index] - t_ns) > _PROPAGATION_NS:
+            return None
+        state = self._propagated(self.states[index], t_ns)
+        step_ns = self.times_ns[index] - self.times_ns[index - 1] if index else _PROPAGATION_NS
+        state.interval_s = min(step_ns, _PROPAGATION_NS) * 1e-9
+        return state
+
+    def _propagated(self, start: State, t_ns: int) -> State:
+        time_s = (t_ns - start.t_ns) * 1e-9
+        position_m, velocity_mps = start.position_m, start.velocity_mps
+        if not start.hovers():
+            position_m, velocity_mps = coast(self.body, position_m, velocity_mps, time_s)
+        unmodelled_mps = _UNMODELLED_MPS2 * time_s
+        velocity_variance = start.velocity_variance_m2ps2 + unmodelled_mps * unmodelled_mps
+        covariance_m2 = blend(start.covariance_m2, 1.0, isotropic(velocity_variance), time_s * time_s)
+        return State(t_ns, position_m, velocity_mps, covariance_m2, velocity_variance)
+
+    def _interpolated(self, a: State, b: State, t_ns: int) -> State:
+        span_s = (b.t_ns - a.t_ns) * 1e-9
+        share = (t_ns - a.t_ns) * 1e-9 / span_s
+        # The slope of the position's cubic would turn metres of noise into metres a second.
+        state = State(
+            t_ns,
+            hermite(a.position_m, a.velocity_mps, b.position_m, b.velocity_mps, span_s, share),
+            hermite(
+                a.velocity_mps, self._acceleration(a), b.velocity_mps, self._acceleration(b), span_s, share
+            ),
+            blend(
+                a.covariance_m2, 1.0 - share, b.covariance_m2, share
+            ),  # holds however the two are correlated
+            (1.0 - share) * a.velocity_variance_m2ps2 + share * b.velocity_variance_m2ps2,
+        )
+        lever_s = span_s * share * (1.0 - share)
+        state.covariance_m2 = blend(
+            state.covariance_m2, 1.0, isotropic(state.velocity_variance_m2ps2), lever_s * lever_s
+        )
+        state.interval_s = span_s
+        return state
+
+    def _acceleration(self, state: State) -> Vec3:
+        return (
+            (0.0, 0.0, 0.0)
+            if state.hovers()
+            else acceleration(self.body, state.position_m, state.velocity_mps)
+        )
+
+    def _after(self, t_ns: int) -> int:
+        """The index of the first state later than `t_ns`."""
+        if not self.times_ns or t_ns >= self.times_ns[-1]:
+            return len(self.times_ns)
+        return bisect_right(self.times_ns, t_ns)
+
+    def _nearest(self, t_ns: int) -> int:
+        at = self._after(t_ns)
+        if at == len(self.times_ns) or (at and t_ns - self.times_ns[at - 1] <= self.times_ns[at] - t_ns):
+            return at - 1
+        return at
+
+    def _drop(self, index: int) -> None:
+        self.times_ns.pop(index)
+        self.states.pop(index)

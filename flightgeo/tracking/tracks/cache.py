@@ -1,0 +1,110 @@
+"""All tracks: the recent ones in memory, the rest in the archive. Which is which never changes a fix."""
+
+from collections import OrderedDict
+from typing import Any
+
+import msgpack
+
+from flightgeo.estimation.bank.conversion import converted
+from flightgeo.estimation.bank.stored import plain
+from flightgeo.estimation.filter.model import Model
+from flightgeo.limits import MAX_BANK_BYTES_IN_MEMORY, MAX_EMITTERS_IN_MEMORY
+from flightgeo.tracking.events import BANK_DAMAGED
+from flightgeo.tracking.reports import Reports
+from flightgeo.tracking.settings import TrackerSettings
+from flightgeo.tracking.tracks.archive import Archive, StoredTrack
+from flightgeo.tracking.tracks.track import Track, pack_track, unpack_track
+
+
+class Tracks:
+    def __init__(self, settings: TrackerSettings, archive: Archive, reports: Reports) -> None:
+        self.archive = archive
+        self._mixture = settings.estimator.method == "mixture"
+        self._settings = settings
+        self._reports = reports
+        self._common_model = settings.model_for("")
+        self._has_overrides = bool(settings.emitter.override)
+        self._cached: OrderedDict[str, Track] = OrderedDict()  # least recently updated first
+        self._unsaved: dict[str, Track] = {}
+        self._bytes = 0
+        self._pack: Any = msgpack.Packer(default=plain).pack
+
+    def __len__(self) -> int:
+        return len(self._cached)
+
+    def model_for(self, emitter: str) -> Model:
+        return self._settings.model_for(emitter) if self._has_overrides else self._common_model
+
+    def uses_mixture(self, track: Track) -> bool:
+        """Unnamed tracks always do: association needs an answer from the first pulse."""
+        return self._mixture or track.unnamed
+
+    def get(self, emitter: str) -> Track | None:
+        track = self._cached.get(emitter)
+        if track is not None:
+            return track
+        try:
+            track = self.peek(emitter)
+        except Exception as error:  # damage can take any shape
+            self._reports.event(BANK_DAMAGED, {"emitter": emitter, "cause": describe(error)})
+            self.archive.delete(emitter)
+        if track is not None:
+            self._cache(track)
+        return track
+
+    def peek(self, emitter: str) -> Track | None:
+        """Read a track and change nothing. Raises if it is damaged."""
+        track = self._cached.get(emitter)
+        data = self.archive.load(emitter) if track is None else None
+        if data is not None:
+            track, learnt_under = unpack_track(emitter, data, self.model_for(emitter))
+            track.bank = converted(track.bank, learnt_under, self.uses_mixture(track))
+        return track
+
+    def put(self, track: Track) -> None:
+        """Book a new or changed track."""
+        self._unsaved[track.emitter] = track
+        self._cache(track)
+
+    def flush(self) -> None:
+        for track in self._unsaved.values():
+            self._save(track)
+        self._unsaved.clear()
+
+    def delete(self, emitter: str) -> None:
+        track = self._cached.pop(emitter, None)
+        if track is not None:
+            self._bytes -= track.counted_bytes
+        self._unsaved.pop(emitter, None)
+        self.archive.delete(emitter)
+
+    def delete_newer_than(self, t_ns: int) -> None:
+        self.flush()
+        self._cached, self._bytes = OrderedDict(), 0
+        self.archive.delete_newer_than(t_ns)
+
+    def _cache(self, track: Track) -> None:
+        old = self._cached.get(track.emitter)
+        if old is not track:
+            self._cached[track.emitter] = track
+        if old is not None:
+            self._bytes -= old.counted_bytes
+            self._cached.move_to_end(track.emitter)
+        track.counted_bytes = track.size_bytes()
+        self._bytes += track.counted_bytes
+        while len(self._cached) > MAX_EMITTERS_IN_MEMORY or (
+            self._bytes > MAX_BANK_BYTES_IN_MEMORY and len(self._cached) > 1
+        ):
+            emitter, oldest = self._cached.popitem(last=False)
+            self._bytes -= oldest.counted_bytes
+            if self._unsaved.pop(emitter, None) is not None:
+                self._save(oldest)
+
+    def _save(self, track: Track) -> None:
+        bank = track.bank
+        data = self._pack(pack_track(track))
+        self.archive.save(StoredTrack(track.emitter, bank.newest_ns, track.unnamed, bank.pulses(), data))
+
+
+def describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"[:200]

@@ -1,0 +1,84 @@
+"""Each state of each effect against finite differences of a world in which that state is not zero."""
+
+import numpy as np
+import pytest
+
+from flightgeo.estimation.filter.layout import EMITTER
+from flightgeo.estimation.filter.prediction import predict, window
+from flightgeo.estimation.filter.update import linearised
+from flightgeo.geometry.body import EARTH
+from flightgeo.geometry.site import site_at
+from flightgeo.geometry.vectors import scaled
+from support.filters import model_with, rows, values_of
+from support.sky import BEACON, PAPER
+
+EVERYTHING = model_with(
+    emitter={"altitude_sigma_m": 500.0, "speed_sigma_mps": 5.0},
+    clock={"bias_sigma_ns": 20.0},
+    navigation={"bias_sigma_m": 30.0},
+)
+SITE = site_at(EARTH, BEACON)
+AT_REST = (0.0, 0.0, 0.0)
+
+
+def heard(offset_m=(0.0, 0.0, 0.0), drift_mps=AT_REST):
+    return PAPER.pulse(SITE.moved(*offset_m).position_m, 0.0, drift_mps=drift_mps)
+
+
+def misreported(**errors):
+    """The pulse, with errors added to what the second satellite says."""
+    pulse = heard()
+    for field, error in errors.items():
+        wrong = np.add(getattr(pulse.receptions[1], field), error).tolist()
+        setattr(pulse.receptions[1], field, tuple(wrong) if isinstance(wrong, list) else wrong)
+    return pulse
+
+
+# The pulse that is heard when a state has the value x.
+WORLDS = {
+    ("altitude", "up_m"): lambda x: heard((0.0, 0.0, x)),
+    ("motion", "first_mps"): lambda x: heard(drift_mps=scaled(SITE.first, x)),
+    ("motion", "second_mps"): lambda x: heard(drift_mps=scaled(SITE.second, x)),
+    ("clock", "bias_m"): lambda x: misreported(range_m=x),
+    ("orbit", "x_m"): lambda x: misreported(position_m=(-x, 0, 0)),
+    ("orbit", "y_m"): lambda x: misreported(position_m=(0, -x, 0)),
+    ("orbit", "z_m"): lambda x: misreported(position_m=(0, 0, -x)),
+}
+STATES = [
+    (effect.name, owner, offset, state)
+    for effect in EVERYTHING.effects
+    for owner, states in ((EMITTER, effect.emitter_states()), ("S2", effect.satellite_states()))
+    for offset, state in enumerate(states)
+]
+
+
+def assert_column(index, world):
+    ahead, behind = (values_of(EVERYTHING, SITE, world(x)) for x in (10.0, -10.0))
+    column = [row.jacobian[index] for row in rows(EVERYTHING, SITE, heard())[1]]
+    assert column == pytest.approx((ahead - behind) / 20, rel=2e-4, abs=3e-5)
+
+
+@pytest.mark.parametrize(("effect", "owner", "offset", "state"), STATES)
+def test_a_states_column_matches_finite_differences(effect, owner, offset, state):
+    layout = rows(EVERYTHING, SITE, heard())[0].layout
+    assert_column(layout.start(effect, owner) + offset, WORLDS[effect, state])
+
+
+@pytest.mark.parametrize("axis", range(2))
+def test_the_horizontal_columns_match_finite_differences(axis):
+    assert_column(axis, lambda x: heard((x, 0.0, 0.0) if axis == 0 else (0.0, x, 0.0)))
+
+
+def test_a_late_pulse_sees_the_emitter_where_it_then_was():
+    pulse = heard()
+    hypothesis = window(EVERYTHING, SITE, PAPER.pulse(BEACON, 4.0), 1e3)
+    predict(hypothesis, EVERYTHING, pulse)
+    row = linearised(hypothesis, EVERYTHING, pulse, pulse.receptions)[0].range
+    earlier = heard((-4.0, 0.0, 0.0))  # at 1 m/s
+    assert row.jacobian[hypothesis.layout.velocity] == pytest.approx(
+        earlier.receptions[0].range_m - pulse.receptions[0].range_m, rel=1e-4
+    )
+
+
+def test_an_effect_that_is_off_takes_no_state():
+    assert rows(model_with(), SITE, heard())[0].layout.size == 3
