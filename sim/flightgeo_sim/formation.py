@@ -9,6 +9,7 @@ from flightgeo_interfaces.telemetry import Nav, Toa
 from flightgeo_sim.beacons import Emission, stray_carrier_hz
 from flightgeo_sim.faults import Delivery, Faults
 from flightgeo_sim.gauss_markov import GaussMarkov
+from flightgeo_sim.nature.atmosphere import Atmosphere, Rays
 from flightgeo_sim.scenario import Scenario
 from flightgeo_sim.truth import Arrival, Truth
 
@@ -16,13 +17,24 @@ from flightgeo_sim.truth import Arrival, Truth
 class Formation:
     """Each call covers one block of time, and blocks come in order."""
 
-    def __init__(self, scenario: Scenario, faults: Faults, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        atmosphere: Atmosphere,
+        faults: Faults,
+        rng: np.random.Generator,
+        oscillator_rng: np.random.Generator,
+    ) -> None:
         self._scenario = scenario
         self._receiver = scenario.file.receiver
+        self._atmosphere = atmosphere
         self._faults = faults
         self._rng = rng
         clock = scenario.file.clock
         self._clocks_ns = GaussMarkov(clock.bias_sigma_ns, clock.bias_tau_s, len(scenario.orbits), rng)
+        self._oscillators_ppb = GaussMarkov(
+            clock.frequency_sigma_ppb, clock.bias_tau_s, len(scenario.orbits), oscillator_rng
+        )
         self._clocks_read_ns = scenario.start_ns
         self._orbit_errors_m: Floats = np.zeros((len(scenario.orbits), 3))
 
@@ -60,20 +72,25 @@ class Formation:
         ups = np.array([emission.up for emission in emissions])
         ground_m = np.array([emission.position_m for emission in emissions])
         ground_mps = np.array([emission.velocity_mps for emission in emissions])
-        biases_ns = np.array([self._read_clocks_ns(emission.t_ns) for emission in emissions])
+        carriers_hz = np.array([emission.carrier_hz for emission in emissions])
+        elapsed_s = (times_ns - self._scenario.start_ns).astype(np.float64) * 1e-9
+        clocks = [self._read_clocks(emission.t_ns) for emission in emissions]
         heard: list[list[Arrival]] = [[] for _ in emissions]
 
         for column, (sat, orbit) in enumerate(self._scenario.orbits.items()):
             paths = arrivals(body, orbit, times_ns, ground_m, ground_mps)
-            for row in np.flatnonzero(
-                in_view(ground_m, ups, paths.position_m, self._receiver.min_elevation_deg)
-            ):
-                emission, flight_ns = emissions[row], float(paths.flight_s[row]) * 1e9
+            seen = np.flatnonzero(in_view(ground_m, ups, paths.position_m, self._receiver.min_elevation_deg))
+            rays = (elapsed_s, carriers_hz, ground_m, ground_mps, paths.position_m, paths.velocity_mps)
+            delays_ns, shifts_hz = self._atmosphere.delays_and_shifts(Rays(*(part[seen] for part in rays)))
+            for row, delay_ns, shift_hz in zip(seen, delays_ns.tolist(), shifts_hz.tolist(), strict=True):
+                emission, flight_ns = emissions[row], float(paths.flight_s[row]) * 1e9 + delay_ns
                 arrival_ns = emission.t_ns + round(flight_ns)
-                error_ns = self._rng.normal(biases_ns[row, column], self._receiver.toa_sigma_ns)
-                freq_hz = emission.carrier_hz * float(paths.frequency_ratio[row])
+                biases_ns, oscillators_ppb = clocks[row]
+                error_ns = self._rng.normal(biases_ns[column], self._receiver.toa_sigma_ns)
+                freq_hz = emission.carrier_hz * float(paths.frequency_ratio[row]) + shift_hz
+                read_hz = freq_hz * (1 + 1e-9 * oscillators_ppb[column])
                 name = emission.emitter if emission.named else None
-                toa = self._detection(sat, emission.t_ns + round(flight_ns + error_ns), name, freq_hz)
+                toa = self._detection(sat, emission.t_ns + round(flight_ns + error_ns), name, read_hz)
                 deliveries = self._faults.deliver_toa(arrival_ns, toa)
                 yield from deliveries
                 heard[row].append(
@@ -112,11 +129,15 @@ class Formation:
                 toa = self._detection(sat, t_ns, None, stray_carrier_hz(self._scenario, self._rng))
                 yield from self._faults.deliver_toa(t_ns, toa)
 
-    def _read_clocks_ns(self, t_ns: int) -> Floats:
-        if self._scenario.file.clock.bias_sigma_ns > 0.0:
-            self._clocks_ns.advance((t_ns - self._clocks_read_ns) * 1e-9)
-            self._clocks_read_ns = t_ns
-        return self._clocks_ns.value
+    def _read_clocks(self, t_ns: int) -> tuple[Floats, Floats]:
+        """Each receiver's lasting error in time, in ns, and in frequency, in ppb."""
+        clock, step_s = self._scenario.file.clock, (t_ns - self._clocks_read_ns) * 1e-9
+        self._clocks_read_ns = t_ns
+        if clock.bias_sigma_ns > 0.0:
+            self._clocks_ns.advance(step_s)
+        if clock.frequency_sigma_ppb > 0.0:
+            self._oscillators_ppb.advance(step_s)
+        return self._clocks_ns.value, self._oscillators_ppb.value
 
     def _detection(self, sat: str, t_ns: int, emitter: str | None, true_freq_hz: float) -> Toa:
         receiver = self._receiver

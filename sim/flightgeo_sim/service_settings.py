@@ -14,7 +14,7 @@ def service_settings(scenario: Scenario) -> dict[str, Any]:
     file = scenario.file
     settings: dict[str, Any] = {
         "body": file.body,
-        "clock": file.clock.model_dump(),
+        "clock": file.clock.model_dump(exclude={"frequency_sigma_ppb"}),
         "navigation": {"bias_sigma_m": file.navigation.bias_sigma_m},
     }
     if file.beacon:

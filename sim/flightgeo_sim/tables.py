@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 _CENTURY_S = 100 * 365.25 * 86_400
+_LOWEST_THROUGH_IONOSPHERE_HZ = 30e6
 
 Seconds = Annotated[float, Field(ge=0, le=_CENTURY_S)]
 Period = Annotated[float, Field(ge=1e-3, le=_CENTURY_S)]
@@ -92,6 +93,25 @@ class ReceiverTable(Table):
 class ClockTable(Table):
     bias_sigma_ns: Annotated[float, Field(ge=0, le=1e6)] = 0.0
     bias_tau_s: CorrelationTime = 3600.0
+    frequency_sigma_ppb: Annotated[float, Field(ge=0, le=1e4)] = 0.0
+
+
+class AtmosphereTable(Table):
+    ionosphere: Literal["none", "quiet", "solar-maximum", "storm"] = "none"
+    mean_tecu: Annotated[float, Field(gt=0, le=300)] | None = None
+    wave_scale: Annotated[float, Field(ge=0, le=10)] = 1.0
+    any_hour: bool = False
+    troposphere: bool = False
+
+    @property
+    def is_vacuum(self) -> bool:
+        return self.ionosphere == "none" and not self.troposphere
+
+    @model_validator(mode="after")
+    def _shapes_something(self) -> Self:
+        if self.ionosphere == "none" and (keys := self.model_fields_set - {"ionosphere", "troposphere"}):
+            raise ValueError(f'{min(keys)} shapes an ionosphere, so name one, as in ionosphere = "quiet"')
+        return self
 
 
 class NavigationTable(Table):
@@ -176,6 +196,7 @@ class ScenarioFile(Table):
     beacon: list[BeaconTable] = []
     receiver: ReceiverTable = ReceiverTable()
     clock: ClockTable = ClockTable()
+    atmosphere: AtmosphereTable = AtmosphereTable()
     navigation: NavigationTable = NavigationTable()
     fault: FaultTables = FaultTables()
     check: CheckTable = CheckTable()
@@ -195,6 +216,14 @@ class ScenarioFile(Table):
     def _is_consistent(self) -> Self:
         if (self.duration_s is None) == (not self.passes_s):
             raise ValueError("give either duration_s or passes_s")
+        if self.body != "earth" and not self.atmosphere.is_vacuum:
+            raise ValueError(f"[atmosphere] is the Earth's, and this scenario is on {self.body}")
+        for beacon in self.beacon if self.atmosphere.ionosphere != "none" else []:
+            if beacon.carrier_hz < _LOWEST_THROUGH_IONOSPHERE_HZ:
+                raise ValueError(
+                    f"beacon {beacon.name!r}: an ionosphere bends or reflects {beacon.carrier_hz:g} Hz, "
+                    f"which is not simulated. carrier_hz must be at least {_LOWEST_THROUGH_IONOSPHERE_HZ:g}"
+                )
         satellites = [satellite.name for satellite in self.satellite]
         beacons = [name for beacon in self.beacon for name in beacon.names()]
         for kind, names in (("satellites", satellites), ("beacons", beacons)):

@@ -31,6 +31,10 @@ TOP = "duration_s = 100"
         (TOP, '[[satellite]]\nname = "D"', "'D' has no semi_major_axis_m"),
         (TOP, '[[fault.dropout]]\nsat = "Z"', "no satellite 'Z'"),
         (TOP, "[[fault.dropout]]\nfrom_s = 9\nuntil_s = 3", "until_s must be later"),
+        (TOP, "[atmosphere]\nmean_tecu = 20", "mean_tecu shapes an ionosphere, so name one"),
+        (TOP, '[atmosphere]\nionosphere = "stormy"', "Did you mean 'storm'"),
+        (f"{TOP}\nbody = 'mars'", "[atmosphere]\ntroposphere = true", "is the Earth's"),
+        (TOP, f'{BEACON}carrier_hz = 406e3\n[atmosphere]\nionosphere = "quiet"', "bends or reflects"),
         (TOP, "[[fault.dropuot]]", "Did you mean 'dropout'"),
     ],
 )

@@ -72,6 +72,18 @@ def test_clock_and_orbit_biases_last_a_pass_and_differ_in_the_next(tmp_path):
     assert np.ptp(orbits_m, axis=1).max() < 1e-6
 
 
+def test_each_receivers_frequency_error_lasts_a_pass_and_scales_with_the_carrier(tmp_path):
+    passes = [[86_400 * day, 86_400 * day + 11] for day in range(150)]
+    tables = f"{BEACON}carrier_hz = 2e9\n[receiver]\nfreq_sigma_hz = 1e-4\n[clock]\nfrequency_sigma_ppb = 3\n"
+    run = simulate(make_scenario(tmp_path, f"passes_s = {passes}", tables + "[navigation]\nperiod_s = 20"))
+    read_hz = np.array([[toa.freq_hz for toa in of_topic(run.messages, "toa", sat)] for sat in "ABC"])
+    errors_hz = (
+        read_hz - np.array([[arrival.freq_hz for arrival in truth.arrivals] for truth in run.truths]).T
+    )
+    assert (errors_hz.std(), np.diff(errors_hz, axis=0).std()) == pytest.approx((6, 6 * 2**0.5), rel=0.12)
+    assert np.diff(errors_hz.reshape(-1, 2)).std() == pytest.approx(6 * math.sqrt(2 * 10 / 3600), rel=0.12)
+
+
 @pytest.mark.parametrize("step_s", [1e-4, 0.5, 30.0])
 def test_a_gauss_markov_integral_has_taylors_variance(step_s):
     process = GaussMarkov(2.0, 1.0, 20_000, np.random.default_rng(1))

@@ -7,6 +7,12 @@ STILL_SATELLITES = "".join(
     f'[[satellite]]\nname = "{name}"\nsemi_major_axis_m = 42_164_173\nmean_anomaly_deg = {lon_deg}\n'
     for name, lon_deg in (("A", -20), ("B", 0), ("C", 25))
 )
+# Three in a low orbit, which pass that beacon in the first ten minutes.
+PASSING_SATELLITES = "".join(
+    f'[[satellite]]\nname = "{name}"\nsemi_major_axis_m = 7_078_100\ninclination_deg = 80\n'
+    f"node_deg = {node_deg}\nmean_anomaly_deg = {anomaly_deg}\n"
+    for name, node_deg, anomaly_deg in (("A", -2, 0), ("B", -2.4, -1), ("C", -2, -2))
+)
 BEACON = '[[beacon]]\nname = "b"\nlat_deg = 10\nlon_deg = 5\n'
 
 

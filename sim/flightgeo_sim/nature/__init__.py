@@ -1,0 +1,1 @@
+"""The world between a beacon and a satellite: the ground, the air and the ionosphere."""
