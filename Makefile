@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 DEMO_VENV := .venv-demo
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check --no-deps
-SOURCES := pyproject.toml setup.py $(shell find flightgeo interfaces sim -name '*.py' -o -name '*.toml')
+SOURCES := pyproject.toml setup.py $(shell find flightgeo interfaces sim -name '*.py' -o -name '*.toml' -o -name '*.grid')
 
 .PHONY: demo test test-uncompiled lint soak bench lock clean
 

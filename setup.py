@@ -11,7 +11,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 POLICY = os.environ.get("FLIGHTGEO_COMPILE", "auto")
-PACKAGES = ("geometry", "estimation", "tracking")
+PACKAGES = ("geometry", "terrain", "estimation", "tracking")
 # These are numpy or pydantic code, or mere declarations: compiling gains them nothing.
 INTERPRETED = {"__init__", "archive", "bound", "bounds", "closed_form", "events", "orbits", "settings"}
 

@@ -1,0 +1,1 @@
+"""Makes terrain grids from elevation files."""

@@ -1,0 +1,124 @@
+"""The stored form of a grid. docs/terrain.md lays it out."""
+
+import json
+import struct
+import zlib
+from array import array
+from bisect import bisect_left
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, Final
+
+MAGIC: Final = b"flightgeo grid\r\n"
+VERSION: Final = 1
+PREAMBLE: Final = struct.Struct("<16sIII")  # the magic, the version, the header's bytes, the number of tiles
+CHECKSUM: Final = struct.Struct("<I")
+
+# Neighbouring tiles share their edge, so that interpolation never needs a second tile.
+TILE_CELLS: Final = 32
+TILE_SIDE: Final = 33
+TILE_NODES: Final = 33 * 33
+TILE_BYTES: Final = 4 * 33 * 33
+FULL_COVER: Final = 255
+LEAST_SIGMA_M: Final = 0.25
+SIGMA_CODES_PER_DOUBLING: Final = 4
+# A level's steps from pole to pole. Each level has half as many as the one before, down to this.
+COARSEST_STEPS: Final = 12
+FINEST_STEPS: Final = 12 << 21
+
+_SIGNED: Final = [-(code + 1) // 2 if code % 2 else code // 2 for code in range(256)]
+
+
+class TerrainError(ValueError):
+    """A grid is missing, damaged or for another body, or cannot be made from the files given."""
+
+
+def level_steps(finest_steps: int) -> list[int]:
+    """The steps from pole to pole of each level, the finest first."""
+    return [finest_steps >> level for level in range((finest_steps // COARSEST_STEPS).bit_length())]
+
+
+def tile_key(level: int, tile_row: int, tile_column: int) -> int:
+    return (level << 48) | (tile_row << 24) | tile_column
+
+
+class Tile:
+    """Nodes in rows from the south, each row from the west."""
+
+    def __init__(self, planes: bytes) -> None:
+        count = TILE_NODES
+        rises_m = list(map(_SIGNED.__getitem__, planes[:count]))
+        for node in range(count):
+            high = planes[count + node]
+            if high:
+                rises_m[node] += 128 * high * (-1 if planes[node] % 2 else 1)
+        self.heights_m = array("i", accumulate(rises_m))
+        self.sigma_codes = planes[2 * count : 3 * count]
+        self.covers = planes[3 * count :]
+
+
+class GridFile:
+    """A grid's bytes, checked whole, with the tiles still compressed."""
+
+    def __init__(self, content: bytes) -> None:
+        header_bytes, count = PREAMBLE.unpack_from(content)[2:]
+        keys_at = PREAMBLE.size + header_bytes
+        header: dict[str, Any] = json.loads(content[PREAMBLE.size : keys_at])
+        self.body = str(header["body"])
+        self.steps = int(header["steps"])
+        self.length_m = float(header["length_m"])
+        self.sources = str(header["sources"])
+        if not 0 < self.steps <= FINEST_STEPS or level_steps(self.steps)[-1:] != [COARSEST_STEPS]:
+            raise ValueError(f"no level has {self.steps} steps")
+        if not self.length_m > 0.0:
+            raise ValueError("its length is not positive")
+        self.checksum: int = CHECKSUM.unpack(content[-CHECKSUM.size :])[0]
+        self._content = content
+        self._keys = array("q", struct.unpack_from(f"<{count}q", content, keys_at))
+        sizes = struct.unpack_from(f"<{count}H", content, keys_at + 8 * count)
+        self._starts = array("q", accumulate(sizes, initial=keys_at + 10 * count))
+        for index in range(count):
+            if len(self._planes(index)) != TILE_BYTES:
+                raise ValueError("a tile has the wrong size")
+
+    def tile(self, key: int) -> Tile | None:
+        index = bisect_left(self._keys, key)
+        return Tile(self._planes(index)) if index < len(self._keys) and self._keys[index] == key else None
+
+    def _planes(self, index: int) -> bytes:
+        packed = self._content[self._starts[index] : self._starts[index + 1]]
+        return zlib.decompress(packed, -zlib.MAX_WBITS, TILE_BYTES)
+
+
+def _verified(content: bytes, path: Path) -> int:
+    if content[: len(MAGIC)] != MAGIC[: len(content)]:
+        raise TerrainError(
+            f"{path} is not a terrain grid: `flightgeo terrain` makes one from elevation files"
+        )
+    end = len(content) - CHECKSUM.size
+    checksum = zlib.crc32(memoryview(content)[:end])
+    if end < PREAMBLE.size or content[end:] != CHECKSUM.pack(checksum):
+        raise TerrainError(f"the terrain grid {path} is damaged or cut short: its checksum is wrong")
+    version = PREAMBLE.unpack_from(content)[1]
+    if version != VERSION:
+        raise TerrainError(
+            f"the terrain grid {path} has format {version}, and this flightgeo reads {VERSION}"
+        )
+    return checksum
+
+
+def read_grid(path: Path, known: GridFile | None = None) -> GridFile:
+    """Reads and checks the whole file. Gives `known` back if the file still holds that grid."""
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device might never end
+            raise TerrainError(f"the terrain grid {path} is not a file")
+        content = path.read_bytes()
+    except OSError as error:
+        raise TerrainError(f"the terrain grid {path} cannot be read: {error.strerror}") from None
+    checksum = _verified(content, path)
+    if known is not None and known.checksum == checksum:
+        return known
+    try:
+        return GridFile(content)
+    except (ValueError, KeyError, TypeError, OverflowError, struct.error, zlib.error) as fault:
+        raise TerrainError(f"the terrain grid {path} is damaged: {fault}") from None
