@@ -13,7 +13,9 @@ from flightgeo_interfaces.errors import InputError
 from flightgeo_sim.footprint import draw_ground
 from flightgeo_sim.gauss_markov import GaussMarkov
 from flightgeo_sim.scenario import Scenario, to_ns
-from flightgeo_sim.tables import BeaconTable
+from flightgeo_sim.schedule import due_times_ns
+from flightgeo_sim.tables.beacon import BeaconTable
+from flightgeo_sim.visibility import satellites_text
 
 _STILL: Vec3 = (0.0, 0.0, 0.0)
 
@@ -28,12 +30,14 @@ class Emission(NamedTuple):
     carrier_hz: float
 
 
-def emissions(scenario: Scenario, rng: np.random.Generator, footprint: bool) -> Iterator[Emission]:
+def emissions(
+    scenario: Scenario, rng: np.random.Generator, drift_rng: np.random.Generator, footprint: bool
+) -> Iterator[Emission]:
     """Every pulse sent during the passes, in order of time."""
     sources = [_false_pulses(scenario, rng)]
     for table in scenario.file.beacon:
         for name, up in zip(table.names(), _places(scenario, table, rng, footprint), strict=True):
-            sources.append(_pulses(scenario, table, name, up, rng))
+            sources.append(_pulses(scenario, table, name, up, rng, drift_rng))
     return heapq.merge(*sources, key=lambda emission: emission.t_ns)
 
 
@@ -55,17 +59,23 @@ def _places(scenario: Scenario, table: BeaconTable, rng: np.random.Generator, fo
     )
     begin_ns = min(max(begin_ns, first_ns), end_ns)
     span_ns = (begin_ns, min(end_ns, begin_ns + to_ns(table.in_view_s)))
-    for satellites in (len(scenario.orbits), 2):
+    needed = min(scenario.satellites_needed(table), len(scenario.orbits))
+    for satellites in (len(scenario.orbits), needed):
         if (ups := draw_ground(scenario, span_ns, satellites, table.count, rng)) is not None:
             return [(x, y, z) for x, y, z in ups.tolist()]
     raise InputError(
-        f"{scenario.name}: beacon {table.name!r}: no ground keeps two satellites in view for "
+        f"{scenario.name}: beacon {table.name!r}: no ground keeps {satellites_text(needed)} in view for "
         f"{(span_ns[1] - span_ns[0]) / 1e9:g} s. Shorten in_view_s, or give lat_deg and lon_deg"
     )
 
 
 def _pulses(
-    scenario: Scenario, table: BeaconTable, name: str, up: Vec3, rng: np.random.Generator
+    scenario: Scenario,
+    table: BeaconTable,
+    name: str,
+    up: Vec3,
+    rng: np.random.Generator,
+    drift_rng: np.random.Generator,
 ) -> Iterator[Emission]:
     body = scenario.body
     altitude_m = rng.normal(table.altitude_m, table.altitude_sigma_m)
@@ -75,6 +85,7 @@ def _pulses(
     moves = table.speed_sigma_mps > 0.0 or steady_mps.any()
     position_m, velocity_mps = _raised(body, up, altitude_m), _STILL
     last_ns = scenario.start_ns
+    departure = _CarrierDeparture(scenario, table, drift_rng)
     for t_ns in _schedule(scenario, table, rng):
         if moves:
             step_s, last_ns = (t_ns - last_ns) * 1e-9, t_ns
@@ -82,7 +93,7 @@ def _pulses(
             up = body.up(plus_scaled(position_m, _level(up, east_m, north_m), 1.0))
             position_m = _raised(body, up, altitude_m)
             velocity_mps = _level(up, *(wander.value + steady_mps).tolist())
-        sent_hz = rng.normal(carrier_hz, table.carrier_jitter_hz)
+        sent_hz = rng.normal(carrier_hz + departure.at_hz(t_ns), table.carrier_jitter_hz)
         yield Emission(t_ns, name, table.named, up, position_m, velocity_mps, sent_hz)
 
 
@@ -91,14 +102,38 @@ def _schedule(scenario: Scenario, table: BeaconTable, rng: np.random.Generator) 
     # Beacons of a kind do not send in step.
     first_ns = scenario.start_ns + to_ns(table.first_s) + (table.count > 1) * int(period_ns * rng.random())
     sent = 0
-    for begin_ns, end_ns in scenario.passes_ns:
-        for due_ns in range(max(first_ns, begin_ns + (first_ns - begin_ns) % period_ns), end_ns, period_ns):
-            t_ns = due_ns + to_ns(table.jitter_s * rng.random())
-            if sent == table.pulses:
-                return
-            if t_ns < end_ns:
-                sent += 1
-                yield t_ns
+    for due_ns, pass_end_ns in due_times_ns(scenario, table, first_ns, period_ns):
+        t_ns = due_ns + to_ns(table.jitter_s * rng.random())
+        if sent == table.pulses:
+            return
+        if t_ns < pass_end_ns:
+            sent += 1
+            yield t_ns
+
+
+class _CarrierDeparture:
+    """How far a beacon's carrier has strayed: a slope that is new each pass, a jump and a warm-up."""
+
+    def __init__(self, scenario: Scenario, table: BeaconTable, rng: np.random.Generator) -> None:
+        self._table = table
+        self._start_ns = scenario.start_ns
+        self._rng = rng
+        self._passes_ns = iter(scenario.passes_ns)
+        self._pass_ns = (0, 0)
+        self._slope_hzps = 0.0
+
+    def at_hz(self, t_ns: int) -> float:
+        """Times come in order, and lie within the passes."""
+        table, elapsed_s = self._table, (t_ns - self._start_ns) * 1e-9
+        while t_ns >= self._pass_ns[1]:
+            self._pass_ns = next(self._passes_ns)
+            self._slope_hzps = self._rng.normal(0.0, table.carrier_drift_hzps)
+        has_jumped = table.carrier_jump_s is not None and t_ns >= self._start_ns + to_ns(table.carrier_jump_s)
+        return (
+            self._slope_hzps * (t_ns - self._pass_ns[0]) * 1e-9
+            + table.carrier_jump_hz * has_jumped
+            + table.warm_up_hz * math.exp(-max(0.0, elapsed_s - table.first_s) / table.warm_up_s)
+        )
 
 
 def _false_pulses(scenario: Scenario, rng: np.random.Generator) -> Iterator[Emission]:

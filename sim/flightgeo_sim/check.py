@@ -24,7 +24,7 @@ def check(
     scenario: Scenario, seed: int | None, pace: Pace, feed: Publisher, output: Subscriber, timeout_s: float
 ) -> list[Verdict]:
     """Raises `TimeoutError` if any one wait for the service takes `timeout_s`."""
-    judge = Judge(scenario.body)
+    judge = Judge(scenario.body, scenario.lone_beacons)
     listener = Listener(output, judge.take_fix, judge.take_event)
     _wipe(scenario, feed, output, timeout_s)
     missed_before = output.missed["fix"]

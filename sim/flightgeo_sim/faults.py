@@ -3,8 +3,9 @@
 import numpy as np
 
 from flightgeo_interfaces.telemetry import Nav, Toa
+from flightgeo_sim.misreport import Misreport, within_time_range
 from flightgeo_sim.scenario import Scenario, to_ns
-from flightgeo_sim.tables import FaultTable
+from flightgeo_sim.tables.faults import FaultTable
 
 # A message, after the true time at which it reaches the bus.
 Delivery = tuple[int, Nav | Toa]
@@ -17,6 +18,7 @@ class Faults:
         self._tables = scenario.file.fault
         self._start_ns = scenario.start_ns
         self._rng = rng
+        self._misreports = [Misreport(table, scenario, rng) for table in self._tables.misreport]
 
     def deliver_nav(self, t_ns: int, nav: Nav) -> list[Delivery]:
         if any(self._strikes(fault, nav.sat, t_ns) for fault in self._tables.nav_outage):
@@ -40,13 +42,18 @@ class Faults:
         return [delivery for heard in (toa, *echoes) for delivery in self._over_link(t_ns, heard)]
 
     def _over_link(self, t_ns: int, message: Nav | Toa) -> list[Delivery]:
-        due_ns = t_ns
+        sat, due_ns = message.sat, t_ns  # a fault follows the satellite, whatever that comes to be called
+        for misreport in self._misreports:
+            if self._strikes(misreport.table, sat, t_ns):
+                message = misreport.falsify(sat, t_ns, message)
+        if any(self._strikes(fault, sat, t_ns) for fault in self._tables.link_outage):
+            return []
         for link in self._tables.link_delay:
-            if self._strikes(link, message.sat, t_ns):
+            if self._strikes(link, sat, t_ns):
                 due_ns += to_ns(link.delay_s + link.jitter_s * self._rng.random())
         deliveries = [(due_ns, message)]
         for repeat in self._tables.repeat:
-            if self._strikes(repeat, message.sat, t_ns):
+            if self._strikes(repeat, sat, t_ns):
                 deliveries.append((due_ns + to_ns(repeat.delay_s), message))
         return deliveries
 
@@ -61,4 +68,4 @@ class Faults:
 
 
 def _stamped_later(toa: Toa, delay_ns: float) -> Toa:
-    return toa.model_copy(update={"t_ns": min(max(0, toa.t_ns + round(delay_ns)), 2**63 - 1)})
+    return toa.model_copy(update={"t_ns": within_time_range(toa.t_ns + round(delay_ns))})

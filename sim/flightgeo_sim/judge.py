@@ -1,6 +1,7 @@
 """Sets a service's fixes beside the truth, as both come in."""
 
 from bisect import bisect_left
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,7 +29,7 @@ class _Pulse:
 
 
 class _PulseLog:
-    """Recent pulses that two satellites or more detected."""
+    """Recent pulses that tell of their place."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -66,8 +67,9 @@ class Judge:
     A fix whose name is no beacon's is matched by place, with the unnamed beacon that it fits best.
     """
 
-    def __init__(self, body: Body) -> None:
+    def __init__(self, body: Body, lone_beacons: Container[str] = ()) -> None:
         self._body = body
+        self._lone_beacons = lone_beacons
         self._named: dict[str, _PulseLog] = {}
         self._unnamed: dict[str, _PulseLog] = {}
         self._all_unnamed = _PulseLog()
@@ -81,7 +83,7 @@ class Judge:
 
     def expect(self, truth: Truth) -> None:
         heard_ns = [arrival.t_ns for arrival in truth.arrivals if arrival.detected]
-        if len(heard_ns) >= 2:
+        if truth.tells_of_its_place(self._lone_beacons):
             self.pulses += 1
             logs = self._named if truth.named else self._unnamed
             logs.setdefault(truth.emitter, _PulseLog()).add(min(heard_ns), truth)

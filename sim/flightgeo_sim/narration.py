@@ -33,7 +33,7 @@ class Narrator:
         self._scenario = scenario
         self._truths = (message for _, message in stream(scenario, seed) if isinstance(message, Truth))
         self._next_truth = next(self._truths, None)
-        self._judge = Judge(scenario.body)
+        self._judge = Judge(scenario.body, scenario.lone_beacons)
         beacons = scenario.file.beacon
         self._tallies = sum(beacon.count for beacon in beacons) != 1 or not beacons[0].named
         self._moves = any(b.speed_sigma_mps or b.east_mps or b.north_mps for b in beacons)
@@ -81,7 +81,7 @@ class Narrator:
         print()
         outcomes = self._judge.outcomes()
         if not outcomes:
-            _say("No beacon's pulse reached two satellites.")
+            _say("No beacon was heard by enough satellites to locate it.")
         elif self._tallies:
             self._tell_all(outcomes)
         else:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
 from typing import Protocol
@@ -12,12 +13,15 @@ from flightgeo.common.toml_files import did_you_mean, load_toml
 from flightgeo.geometry.body import BODIES, Body
 from flightgeo.geometry.orbits import KeplerOrbit, Orbit
 from flightgeo_interfaces.errors import InputError
-from flightgeo_sim.tables import SatelliteTable, ScenarioFile
+from flightgeo_sim.nature.rotation import prime_meridian_deg
+from flightgeo_sim.tables.beacon import BeaconTable
+from flightgeo_sim.tables.file import SatelliteTable, ScenarioFile
 
 _GPS_EPOCH = datetime(1980, 1, 6)
 _DEFAULT_START = datetime(2026, 1, 1)
 # Navigation outlasts a pass by at least this, so that the service's wait for stragglers ends.
 _NAV_TAIL_S = 3.0
+_LOWEST_ORBIT_M = 80e3
 
 
 class FileOrbit(Orbit, Protocol):
@@ -45,10 +49,21 @@ class Scenario:
     orbits: dict[str, Orbit]
     start_ns: int
     passes_ns: list[tuple[int, int]]  # when the receivers listen: from, and up to but not including
+    orbits_end_ns: int | None = None  # where the first of the orbit files ends
 
     @property
     def name(self) -> str:
         return self.path.stem
+
+    @cached_property
+    def lone_beacons(self) -> frozenset[str]:
+        """Those whose pulses count even if only one satellite hears them."""
+        kinds = (table for table in self.file.beacon if self.satellites_needed(table) == 1)
+        return frozenset(name for table in kinds for name in table.names())
+
+    def satellites_needed(self, beacon: BeaconTable) -> int:
+        """One is enough for the Doppler curve of a carrier that is known to be steady."""
+        return 1 if beacon.steady_carrier and beacon.named and self.file.receiver.frequency_share > 0 else 2
 
     @property
     def last_nav_ns(self) -> int:
@@ -98,15 +113,17 @@ def _resolve(path: Path, file: ScenarioFile, load_orbits: OrbitLoader | None) ->
     for satellite in file.satellite:
         if satellite.name not in orbits:
             orbits[satellite.name] = _kepler_orbit(satellite, body, start_ns, file.j2)
-    if len(orbits) < 2:
-        raise InputError(f"it takes two satellites to locate anything, and there are {len(orbits)}")
+    if not orbits:
+        raise InputError("there is no satellite. Add a [[satellite]] table, or orbit_files")
 
     passes_s = file.passes_s or [[0.0, file.duration_s or 0.0]]
     passes_ns = [(start_ns + to_ns(begin_s), start_ns + to_ns(end_s)) for begin_s, end_s in passes_s]
-    scenario = Scenario(path, file, body, orbits, start_ns, passes_ns)
+    orbits_end_ns = min((orbit.stop_ns for orbit in from_files.values()), default=None)
+    scenario = Scenario(path, file, body, orbits, start_ns, passes_ns, orbits_end_ns)
     _check_passes(scenario)
     _check_spans(scenario, from_files)
     _check_faults(scenario)
+    _check_carriers(scenario)
     return scenario
 
 
@@ -119,21 +136,31 @@ def _file_orbits(folder: Path, file: ScenarioFile, load_orbits: OrbitLoader | No
         found = load_orbits(
             [folder / Path(name).expanduser() for name in file.orbit_files], BODIES[file.body]
         )
-    picked = [satellite.name for satellite in file.satellite if satellite.semi_major_axis_m is None]
+    picked = [satellite.name for satellite in file.satellite if not satellite.has_elements]
     for name in picked:
         if name not in found:
             held = f", and orbit_files hold only {', '.join(map(repr, found))}" if found else ""
-            raise InputError(f"satellite {name!r} has no semi_major_axis_m{held}")
+            raise InputError(f"satellite {name!r} has no semi_major_axis_m or altitude_m{held}")
     orbits = {name: found[name] for name in picked or found}
     for satellite in file.satellite:
-        if satellite.semi_major_axis_m is not None and satellite.name in orbits:
+        if satellite.has_elements and satellite.name in orbits:
             raise InputError(f"satellite {satellite.name!r} has elements, and is in orbit_files too")
     return orbits
 
 
 def _kepler_orbit(satellite: SatelliteTable, body: Body, start_ns: int, j2: bool) -> KeplerOrbit:
-    orbit = KeplerOrbit(body, start_ns, j2=j2, **satellite.model_dump(exclude={"name"}))
+    elements = satellite.model_dump(exclude={"name", "altitude_m", "right_ascension_deg"})
+    if satellite.altitude_m is not None:
+        elements["semi_major_axis_m"] = body.radius_m + satellite.altitude_m
+    if satellite.right_ascension_deg is not None:
+        elements["node_deg"] = satellite.right_ascension_deg - prime_meridian_deg(body, start_ns)
+    orbit = KeplerOrbit(body, start_ns, j2=j2, **elements)
     lowest_m = orbit.semi_major_axis_m * (1 - orbit.eccentricity)
+    if satellite.altitude_m is not None and lowest_m < body.radius_m + _LOWEST_ORBIT_M:
+        raise InputError(
+            f"satellite {satellite.name!r} comes down to an altitude of {lowest_m - body.radius_m:.0f} m, "
+            "where nothing orbits. altitude_m is in metres"
+        )
     if lowest_m <= body.radius_m:
         raise InputError(
             f"satellite {satellite.name!r} comes within {lowest_m:.0f} m of the centre of {body.name}, "
@@ -164,6 +191,19 @@ def _check_spans(scenario: Scenario, orbits: dict[str, FileOrbit]) -> None:
             raise InputError(
                 f"the scenario needs orbits from {text(first_ns)} to {text(last_ns)} GPS time, "
                 f"but that of {name!r} spans {text(orbit.start_ns)} to {text(orbit.stop_ns)}"
+            )
+
+
+def _check_carriers(scenario: Scenario) -> None:
+    longest_s = max(end_ns - begin_ns for begin_ns, end_ns in scenario.passes_ns) * 1e-9
+    for beacon in scenario.file.beacon:
+        stray_hz = (
+            beacon.carrier_drift_hzps * longest_s + abs(beacon.carrier_jump_hz) + abs(beacon.warm_up_hz)
+        )
+        if stray_hz > beacon.carrier_hz / 100:
+            raise InputError(
+                f"beacon {beacon.name!r}: its drift, jump and warm-up come to {stray_hz:g} Hz in a pass, "
+                "and must stay under a hundredth of carrier_hz"
             )
 
 

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from flightgeo_sim.scenario import Scenario
-from flightgeo_sim.tables import BeaconTable
+from flightgeo_sim.tables.beacon import BeaconTable
 
 
 def service_settings(scenario: Scenario) -> dict[str, Any]:

@@ -43,11 +43,13 @@ def stream(scenario: Scenario, seed: int | None = None, footprint: bool = False)
     """
     # Each part has its own random numbers, so that turning one on leaves the others as they were.
     # A new part's go at the end, which keeps the messages of a seed.
-    seeds = np.random.SeedSequence(scenario.file.seed if seed is None else seed).spawn(6)
-    beacon_rng, error_rng, fault_rng, air_rng, oscillator_rng, _ = map(np.random.default_rng, seeds)
+    seeds = np.random.SeedSequence(scenario.file.seed if seed is None else seed).spawn(7)
+    beacon_rng, error_rng, fault_rng, air_rng, oscillator_rng, drift_rng, _ = map(
+        np.random.default_rng, seeds
+    )
     atmosphere = Atmosphere(scenario.file.atmosphere, scenario.start_ns, air_rng)
     formation = Formation(scenario, atmosphere, Faults(scenario, fault_rng), error_rng, oscillator_rng)
-    pulses = emissions(scenario, beacon_rng, footprint)
+    pulses = emissions(scenario, beacon_rng, drift_rng, footprint)
     next_pulse = next(pulses, None)
     block_ns = _block_ns(scenario)
     waiting: list[Timed] = []

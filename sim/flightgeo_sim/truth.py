@@ -1,5 +1,6 @@
 """The `truth` message: what really happened to one pulse."""
 
+from collections.abc import Container
 from typing import ClassVar
 
 from flightgeo_interfaces.telemetry import Name, Strict, TimeNs, Vector
@@ -30,3 +31,9 @@ class Truth(Strict):
     pos_m: Vector
     vel_mps: Vector
     arrivals: list[Arrival]
+
+    def tells_of_its_place(self, lone_beacons: Container[str]) -> bool:
+        """Whether two satellites detected it, or one measured the frequency of one of `lone_beacons`."""
+        detected = [arrival for arrival in self.arrivals if arrival.detected]
+        has_frequency = any(arrival.freq_hz is not None for arrival in detected)
+        return len(detected) >= 2 or (has_frequency and self.emitter in lone_beacons)

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 from flightgeo_interfaces.names import printable
 from flightgeo_sim.judge import Judge
-from flightgeo_sim.tables import CheckTable
+from flightgeo_sim.tables.file import CheckTable
 
 _NAMES_LISTED = 5
 

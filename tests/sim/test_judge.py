@@ -11,7 +11,7 @@ from flightgeo_interfaces.housekeeping import Event
 from flightgeo_sim.judge import Judge
 from flightgeo_sim.scoring import miss
 from flightgeo_sim.stream import simulate
-from flightgeo_sim.tables import CheckTable
+from flightgeo_sim.tables.file import CheckTable
 from flightgeo_sim.verdicts import Verdict, as_junit, verdicts
 from support.scenarios import make_scenario
 

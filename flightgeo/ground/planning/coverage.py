@@ -17,7 +17,7 @@ from flightgeo.ground.planning.bounds import ideal_reception, world_models
 from flightgeo.ground.workers import map_on_cores
 from flightgeo_interfaces.errors import InputError
 from flightgeo_sim.scenario import Scenario, to_ns
-from flightgeo_sim.tables import BeaconTable
+from flightgeo_sim.tables.beacon import BeaconTable
 
 MAX_PULSES: Final = 20_000
 _SURVEY_STEP_DEG: Final = 2.0

@@ -9,7 +9,7 @@ from flightgeo.geometry.body import LIGHT_SPEED_MPS
 from flightgeo.geometry.orbits import Floats
 from flightgeo_sim.nature.ionosphere import ACTIVITIES, Ionosphere
 from flightgeo_sim.nature.troposphere import Troposphere
-from flightgeo_sim.tables import AtmosphereTable
+from flightgeo_sim.tables.file import AtmosphereTable
 
 _ELECTRON_RADIUS_M = 2.8179403e-15
 _ELECTRONS_PER_M2_PER_TECU = 1e16

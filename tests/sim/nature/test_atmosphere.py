@@ -9,7 +9,7 @@ from flightgeo_sim.nature.atmosphere import Atmosphere, Rays
 from flightgeo_sim.nature.ionosphere import ACTIVITIES, Ionosphere
 from flightgeo_sim.nature.troposphere import Troposphere
 from flightgeo_sim.stream import simulate
-from flightgeo_sim.tables import AtmosphereTable
+from flightgeo_sim.tables.file import AtmosphereTable
 from support.scenarios import BEACON, PASSING_SATELLITES, make_scenario, of_topic
 
 C = 299_792_458.0

@@ -1,0 +1,1 @@
+"""The tables of a scenario file. docs/simulator.md explains each key."""
