@@ -12,12 +12,15 @@ from flightgeo.geometry.vectors import Vec3, plus_scaled, scaled
 from flightgeo_interfaces.errors import InputError
 from flightgeo_sim.footprint import draw_ground
 from flightgeo_sim.gauss_markov import GaussMarkov
+from flightgeo_sim.nature.carrier import CarrierDeparture
+from flightgeo_sim.nature.ground import TrueGround
 from flightgeo_sim.scenario import Scenario, to_ns
 from flightgeo_sim.schedule import due_times_ns
 from flightgeo_sim.tables.beacon import BeaconTable
 from flightgeo_sim.visibility import satellites_text
 
 _STILL: Vec3 = (0.0, 0.0, 0.0)
+_CLIMB_STEP_S = 0.01
 
 
 class Emission(NamedTuple):
@@ -31,13 +34,18 @@ class Emission(NamedTuple):
 
 
 def emissions(
-    scenario: Scenario, rng: np.random.Generator, drift_rng: np.random.Generator, footprint: bool
+    scenario: Scenario,
+    ground: TrueGround,
+    rng: np.random.Generator,
+    drift_rng: np.random.Generator,
+    footprint: bool,
 ) -> Iterator[Emission]:
     """Every pulse sent during the passes, in order of time."""
     sources = [_false_pulses(scenario, rng)]
     for table in scenario.file.beacon:
         for name, up in zip(table.names(), _places(scenario, table, rng, footprint), strict=True):
-            sources.append(_pulses(scenario, table, name, up, rng, drift_rng))
+            departure = CarrierDeparture(scenario, table, drift_rng)
+            sources.append(_pulses(scenario, table, name, up, ground, departure, rng))
     return heapq.merge(*sources, key=lambda emission: emission.t_ns)
 
 
@@ -74,25 +82,30 @@ def _pulses(
     table: BeaconTable,
     name: str,
     up: Vec3,
+    ground: TrueGround,
+    departure: CarrierDeparture,
     rng: np.random.Generator,
-    drift_rng: np.random.Generator,
 ) -> Iterator[Emission]:
-    body = scenario.body
+    body, surface = scenario.body, table.altitude_above
     altitude_m = rng.normal(table.altitude_m, table.altitude_sigma_m)
     carrier_hz = rng.normal(table.carrier_hz, table.carrier_sigma_hz)
     wander = GaussMarkov(table.speed_sigma_mps, table.speed_tau_s, 2, rng)
     steady_mps = np.array([table.east_mps, table.north_mps])
     moves = table.speed_sigma_mps > 0.0 or steady_mps.any()
-    position_m, velocity_mps = _raised(body, up, altitude_m), _STILL
+    position_m, velocity_mps = _raised(body, up, ground.height_m(surface, up) + altitude_m), _STILL
     last_ns = scenario.start_ns
-    departure = _CarrierDeparture(scenario, table, drift_rng)
     for t_ns in _schedule(scenario, table, rng):
         if moves:
             step_s, last_ns = (t_ns - last_ns) * 1e-9, t_ns
             east_m, north_m = (wander.advance(step_s) + steady_mps * step_s).tolist()
             up = body.up(plus_scaled(position_m, _level(up, east_m, north_m), 1.0))
-            position_m = _raised(body, up, altitude_m)
+            ground_m = ground.height_m(surface, up)
+            position_m = _raised(body, up, ground_m + altitude_m)
             velocity_mps = _level(up, *(wander.value + steady_mps).tolist())
+            if surface != "ellipsoid":
+                ahead = body.up(plus_scaled(position_m, velocity_mps, _CLIMB_STEP_S))
+                climb_mps = (ground.height_m(surface, ahead) - ground_m) / _CLIMB_STEP_S
+                velocity_mps = plus_scaled(velocity_mps, up, climb_mps)
         sent_hz = rng.normal(carrier_hz + departure.at_hz(t_ns), table.carrier_jitter_hz)
         yield Emission(t_ns, name, table.named, up, position_m, velocity_mps, sent_hz)
 
@@ -109,31 +122,6 @@ def _schedule(scenario: Scenario, table: BeaconTable, rng: np.random.Generator) 
         if t_ns < pass_end_ns:
             sent += 1
             yield t_ns
-
-
-class _CarrierDeparture:
-    """How far a beacon's carrier has strayed: a slope that is new each pass, a jump and a warm-up."""
-
-    def __init__(self, scenario: Scenario, table: BeaconTable, rng: np.random.Generator) -> None:
-        self._table = table
-        self._start_ns = scenario.start_ns
-        self._rng = rng
-        self._passes_ns = iter(scenario.passes_ns)
-        self._pass_ns = (0, 0)
-        self._slope_hzps = 0.0
-
-    def at_hz(self, t_ns: int) -> float:
-        """Times come in order, and lie within the passes."""
-        table, elapsed_s = self._table, (t_ns - self._start_ns) * 1e-9
-        while t_ns >= self._pass_ns[1]:
-            self._pass_ns = next(self._passes_ns)
-            self._slope_hzps = self._rng.normal(0.0, table.carrier_drift_hzps)
-        has_jumped = table.carrier_jump_s is not None and t_ns >= self._start_ns + to_ns(table.carrier_jump_s)
-        return (
-            self._slope_hzps * (t_ns - self._pass_ns[0]) * 1e-9
-            + table.carrier_jump_hz * has_jumped
-            + table.warm_up_hz * math.exp(-max(0.0, elapsed_s - table.first_s) / table.warm_up_s)
-        )
 
 
 def _false_pulses(scenario: Scenario, rng: np.random.Generator) -> Iterator[Emission]:

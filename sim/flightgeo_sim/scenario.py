@@ -12,6 +12,8 @@ from typing import Protocol
 from flightgeo.common.toml_files import did_you_mean, load_toml
 from flightgeo.geometry.body import BODIES, Body
 from flightgeo.geometry.orbits import KeplerOrbit, Orbit
+from flightgeo.geometry.vectors import Vec3
+from flightgeo.terrain.surfaces import ELLIPSOID, Surface, TerrainError, land, sea
 from flightgeo_interfaces.errors import InputError
 from flightgeo_sim.nature.rotation import prime_meridian_deg
 from flightgeo_sim.tables.beacon import BeaconTable
@@ -55,6 +57,27 @@ class Scenario:
     def name(self) -> str:
         return self.path.stem
 
+    @property
+    def terrain_paths(self) -> list[str]:
+        return [str(_beside(self.path.parent, name).absolute()) for name in self.file.terrain_grids]
+
+    def mapped_place_m(self, beacon: BeaconTable, lat_deg: float, lon_deg: float) -> Vec3:
+        """Where a beacon of this kind would stand, by the grids."""
+        up = self.body.up(self.body.position(lat_deg, lon_deg))
+        ground_m = self.surfaces[beacon.altitude_above].at(up, 0.0).height_m
+        return self.body.position(lat_deg, lon_deg, ground_m + beacon.altitude_m)
+
+    @cached_property
+    def surfaces(self) -> dict[str, Surface]:
+        """By name, those that the beacons' altitudes are measured from."""
+        used = {beacon.altitude_above for beacon in self.file.beacon}
+        surfaces = {"ellipsoid": ELLIPSOID}
+        if "terrain" in used or self.file.terrain_grids:
+            surfaces["terrain"] = land(self.body, self.terrain_paths)
+        if "sea" in used:
+            surfaces["sea"] = sea()
+        return surfaces
+
     @cached_property
     def lone_beacons(self) -> frozenset[str]:
         """Those whose pulses count even if only one satellite hears them."""
@@ -86,7 +109,7 @@ def load_scenario(name_or_path: str | Path, load_orbits: OrbitLoader | None = No
     file = load_toml(path, ScenarioFile)
     try:
         return _resolve(path, file, load_orbits)
-    except InputError as error:
+    except (InputError, TerrainError) as error:
         raise InputError(f"{path}: {error}") from error
 
 
@@ -124,7 +147,12 @@ def _resolve(path: Path, file: ScenarioFile, load_orbits: OrbitLoader | None) ->
     _check_spans(scenario, from_files)
     _check_faults(scenario)
     _check_carriers(scenario)
+    _ = scenario.surfaces  # read now, so that a bad grid is refused before a run
     return scenario
+
+
+def _beside(folder: Path, name: str) -> Path:
+    return folder / Path(name).expanduser()
 
 
 def _file_orbits(folder: Path, file: ScenarioFile, load_orbits: OrbitLoader | None) -> dict[str, FileOrbit]:
@@ -133,9 +161,7 @@ def _file_orbits(folder: Path, file: ScenarioFile, load_orbits: OrbitLoader | No
     if file.orbit_files:
         if load_orbits is None:
             raise InputError("orbit_files cannot be read here")
-        found = load_orbits(
-            [folder / Path(name).expanduser() for name in file.orbit_files], BODIES[file.body]
-        )
+        found = load_orbits([_beside(folder, name) for name in file.orbit_files], BODIES[file.body])
     picked = [satellite.name for satellite in file.satellite if not satellite.has_elements]
     for name in picked:
         if name not in found:

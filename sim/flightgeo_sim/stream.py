@@ -12,6 +12,7 @@ from flightgeo_sim.beacons import emissions
 from flightgeo_sim.faults import Faults
 from flightgeo_sim.formation import Formation
 from flightgeo_sim.nature.atmosphere import Atmosphere
+from flightgeo_sim.nature.ground import TrueGround
 from flightgeo_sim.scenario import Scenario, to_ns
 from flightgeo_sim.truth import Truth
 
@@ -44,12 +45,12 @@ def stream(scenario: Scenario, seed: int | None = None, footprint: bool = False)
     # Each part has its own random numbers, so that turning one on leaves the others as they were.
     # A new part's go at the end, which keeps the messages of a seed.
     seeds = np.random.SeedSequence(scenario.file.seed if seed is None else seed).spawn(7)
-    beacon_rng, error_rng, fault_rng, air_rng, oscillator_rng, drift_rng, _ = map(
+    beacon_rng, error_rng, fault_rng, air_rng, oscillator_rng, drift_rng, ground_rng = map(
         np.random.default_rng, seeds
     )
     atmosphere = Atmosphere(scenario.file.atmosphere, scenario.start_ns, air_rng)
     formation = Formation(scenario, atmosphere, Faults(scenario, fault_rng), error_rng, oscillator_rng)
-    pulses = emissions(scenario, beacon_rng, drift_rng, footprint)
+    pulses = emissions(scenario, TrueGround(scenario, ground_rng), beacon_rng, drift_rng, footprint)
     next_pulse = next(pulses, None)
     block_ns = _block_ns(scenario)
     waiting: list[Timed] = []

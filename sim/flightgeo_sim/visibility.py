@@ -104,7 +104,7 @@ def _reason(scenario: Scenario, table: BeaconTable) -> str | None:
         return "sends no pulse while the satellites listen. See its first_s and period_s"
     if table.lat_deg is None or table.lon_deg is None or len(times_ns) == _PULSES_SEARCHED:
         return None
-    place_m = scenario.body.position(table.lat_deg, table.lon_deg, table.altitude_m)
+    place_m = scenario.mapped_place_m(table, table.lat_deg, table.lon_deg)
     lookout = Lookout(scenario, place_m, needed)
     if lookout.is_seen(np.array(times_ns)).any():
         return None
@@ -113,7 +113,8 @@ def _reason(scenario: Scenario, table: BeaconTable) -> str | None:
     reason = f"is in view of {satellites_text(needed)} at none of its pulses"
     window = next(lookout.windows(begin_ns, end_ns), None)
     if window is None:
-        return f"{reason}, nor at any time in {(end_ns - begin_ns) / DAY_NS:.2g} days. See its place and the orbits"
+        days = (end_ns - begin_ns) / DAY_NS
+        return f"{reason}, nor at any time in {days:.2g} days. See its place and the orbits"
     span_s = [round((t_ns - scenario.start_ns) * 1e-9) for t_ns in (window.begin_ns, window.end_ns)]
     return f"{reason}. It first is with passes_s = [{span_s}], and `flightgeo passes` lists the other times"
 

@@ -25,8 +25,10 @@ def unordered(deliveries):
     return sorted(deliveries, key=lambda entry: (entry[0], entry[1].sat, entry[1].t_ns))
 
 
-@pytest.mark.parametrize(("kind", "topic", "lost"), [("dropout", "toa", 3), ("nav_outage", "nav", 6)])
-def test_an_outage_loses_one_topic_of_one_satellite_for_its_span(deliveries, kind, topic, lost):
+@pytest.mark.parametrize(
+    ("kind", "topic", "lost"), [("dropout", "toa", 3), ("nav_outage", "nav", 6), ("link_outage", None, 9)]
+)
+def test_an_outage_loses_its_topics_of_one_satellite_for_its_span(deliveries, kind, topic, lost):
     clean, faulty = deliveries(), deliveries(f"[[fault.{kind}]]\n{SPAN}")
     assert faulty == [entry for entry in clean if not struck(*entry, topic)]
     assert len(clean) - len(faulty) == lost

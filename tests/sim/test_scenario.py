@@ -1,6 +1,8 @@
+import math
 import tomllib
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from flightgeo.tracking.settings import TrackerSettings
@@ -11,6 +13,7 @@ from flightgeo_sim.stream import simulate
 from support.scenarios import BEACON, make_scenario, write_scenario
 
 TOP = "duration_s = 100"
+MISREPORT = "[[fault.misreport]]\nfields = "
 
 
 @pytest.mark.parametrize(
@@ -35,6 +38,21 @@ TOP = "duration_s = 100"
         (TOP, '[atmosphere]\nionosphere = "stormy"', "Did you mean 'storm'"),
         (f"{TOP}\nbody = 'mars'", "[atmosphere]\ntroposphere = true", "is the Earth's"),
         (TOP, f'{BEACON}carrier_hz = 406e3\n[atmosphere]\nionosphere = "quiet"', "bends or reflects"),
+        (TOP, '[[satellite]]\nname = "D"\naltitude_m = 550', "altitude_m is in metres"),
+        (TOP, '[[satellite]]\nname = "D"\naltitude_m = 5e5\nsemi_major_axis_m = 7e6', "and not both"),
+        (TOP, f"{BEACON}carrier_jump_hz = 5", "both carrier_jump_hz and carrier_jump_s"),
+        (TOP, f"{BEACON}carrier_drift_hzps = 1e5", "under a hundredth of carrier_hz"),
+        (TOP, f"{BEACON}jitter_s = 6\nopening = [{{ pulses = 6, period_s = 5 }}]", "period_s of the opening"),
+        (f"{TOP}\nbody = 'mars'", f"{BEACON}altitude_above = 'sea'", "mars has none"),
+        (f"{TOP}\nbody = 'mars'", f"{BEACON}altitude_above = 'terrain'", "must name a grid of mars"),
+        (f"{TOP}\nterrain_grids = ['alps.grid']", BEACON, "alps.grid"),
+        (TOP, f"{MISREPORT}['toa.t_ns']", "say what is wrong"),
+        (TOP, f"{MISREPORT}['toa.time_ns']\noffset = 1", "toa.t_ns"),
+        (TOP, f"{MISREPORT}['toa.t_ns']\nscale = 1.001", "A clock that runs has a drift_per_s"),
+        (TOP, f"{MISREPORT}['toa.t_ns']\noffset = [1, 2, 3]", "is one number"),
+        (TOP, f"{MISREPORT}['toa.t_ns']\ninertial = true", "inertial is for"),
+        (TOP, f"{MISREPORT}['toa.t_ns']\nname = 'A'", "takes no name"),
+        (TOP, f"{MISREPORT}['toa.sat']\noffset = 1", "is a name"),
         (TOP, "[[fault.dropuot]]", "Did you mean 'dropout'"),
     ],
 )
@@ -60,6 +78,25 @@ def test_a_beacon_cannot_be_drawn_where_no_ground_stays_in_view(tmp_path):
 def test_the_start_is_in_gps_time(tmp_path, start):
     # The second rollover of the GPS week number.
     assert make_scenario(tmp_path, f"{TOP}\nstart_gps = {start}").start_ns == 2048 * 604_800 * 10**9
+
+
+@pytest.mark.parametrize(
+    ("top", "radius_m", "lon_deg"),
+    [
+        # Meeus, Astronomical Algorithms, example 12.b: sidereal time is 128.7379 degrees. GPS was 4 s ahead.
+        ("start_gps = 1987-04-10T19:21:04", 6_378_137, 150 - 128.7379),
+        # The IAU's W is 176.630 degrees at J2000.
+        ("start_gps = 2000-01-01T11:59:08.816\nbody = 'mars'", 3_396_190, 150 - 176.630),
+    ],
+)
+def test_an_orbit_can_be_given_by_altitude_and_right_ascension(tmp_path, top, radius_m, lon_deg):
+    satellite = (
+        '[[satellite]]\nname = "A"\naltitude_m = 550e3\nright_ascension_deg = 150\ninclination_deg = 53'
+    )
+    scenario = make_scenario(tmp_path, f"{TOP}\n{top}", satellites=satellite)
+    ((x, y, z),), _ = scenario.orbits["A"].states(np.array([scenario.start_ns]))
+    assert (math.hypot(x, y), z) == pytest.approx((radius_m + 550e3, 0), abs=1e-3)
+    assert math.degrees(math.atan2(y, x)) == pytest.approx(lon_deg, abs=0.08)
 
 
 def test_a_scenario_saved_by_windows_gives_the_same_run(tmp_path):

@@ -174,6 +174,15 @@ def test_a_beacon_sends_only_its_number_of_pulses_and_only_passes_hear_them(tmp_
     assert sent_s == [12, 22, 1002, 1012]
 
 
+def test_an_opening_sends_fast_at_first_whether_or_not_a_pass_hears_it(tmp_path):
+    tables = (
+        f"{BEACON}period_s = 120\nopening = [{{ pulses = 3, period_s = 5 }}, {{ pulses = 4, period_s = 30 }}]"
+    )
+    scenario = make_scenario(tmp_path, "passes_s = [[0, 50], [90, 400]]", tables)
+    sent_s = [(truth.t_ns - scenario.start_ns) / 1e9 for truth in simulate(scenario).truths]
+    assert sent_s == [0, 5, 10, 40, 100, 130, 250, 370]
+
+
 def test_blocks_join_without_loss_or_disorder(tmp_path, monkeypatch):
     scenario = make_scenario(tmp_path, tables=f'{BEACON}[[fault.link_delay]]\nsat = "A"\ndelay_s = 17')
     whole = [(due_ns, message.topic) for due_ns, message in stream(scenario)]

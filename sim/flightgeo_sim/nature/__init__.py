@@ -1,1 +1,1 @@
-"""The world between a beacon and a satellite: the ground, the air and the ionosphere."""
+"""The physics that a pulse meets: its oscillator, the ground, the air and the ionosphere."""

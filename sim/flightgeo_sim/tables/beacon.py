@@ -1,6 +1,6 @@
 """The `[[beacon]]` table."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -27,6 +27,7 @@ class BeaconTable(Table):
     in_view_s: Seconds = 100.0
     altitude_m: Annotated[float, Field(ge=-20_000, le=100_000)] = 0.0
     altitude_sigma_m: Annotated[float, Field(ge=0, le=50_000)] = 0.0
+    altitude_above: Literal["ellipsoid", "terrain", "sea"] = "ellipsoid"
     first_s: Seconds = 0.0
     period_s: Period = 10.0
     period_spread_s: Seconds = 0.0

@@ -116,6 +116,7 @@ class ScenarioFile(Table):
     passes_s: list[Annotated[list[Seconds], Field(min_length=2, max_length=2)]] = Field(default_factory=list)
     j2: bool = False
     orbit_files: list[Annotated[str, Field(min_length=1)]] = Field(default_factory=list)
+    terrain_grids: list[Annotated[str, Field(min_length=1)]] = Field(default_factory=list)
     satellite: list[SatelliteTable] = Field(default_factory=list)
     beacon: list[BeaconTable] = Field(default_factory=list)
     receiver: ReceiverTable = ReceiverTable()
@@ -142,6 +143,11 @@ class ScenarioFile(Table):
             raise ValueError("give either duration_s or passes_s")
         if self.body != "earth" and not self.atmosphere.is_vacuum:
             raise ValueError(f"[atmosphere] is the Earth's, and this scenario is on {self.body}")
+        surfaces = {beacon.altitude_above for beacon in self.beacon} if self.body != "earth" else set()
+        if "sea" in surfaces:
+            raise ValueError(f'altitude_above is "sea", but {self.body} has none')
+        if "terrain" in surfaces and not self.terrain_grids:
+            raise ValueError(f'altitude_above is "terrain", so terrain_grids must name a grid of {self.body}')
         for beacon in self.beacon if self.atmosphere.ionosphere != "none" else []:
             if beacon.carrier_hz < _LOWEST_THROUGH_IONOSPHERE_HZ:
                 raise ValueError(
