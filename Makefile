@@ -34,7 +34,7 @@ bench: $(INSTALLED) $(VENV)/.peers
 LOCK := $(BIN)/uv pip compile --quiet --no-header --no-annotate --python-version 3.11
 lock: $(VENV)/.tools
 	$(BIN)/python $(PIP_INSTALL) uv
-	$(LOCK) pyproject.toml --extra ground --group build --group dev -o requirements/dev.txt
+	$(LOCK) pyproject.toml --extra ground --extra cluster --group build --group dev -o requirements/dev.txt
 	$(LOCK) pyproject.toml -c requirements/dev.txt -o requirements/flight.txt
 	$(LOCK) --group build -c requirements/dev.txt -o requirements/build.txt
 	$(LOCK) --group bench -c requirements/dev.txt -o requirements/bench.txt

@@ -1,24 +1,23 @@
 """`flightgeo coverage`: the best possible accuracy over a formation's footprint."""
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from flightgeo.cli.arguments import add_plot_and_workers, in_range
-from flightgeo.cli.sim import open_scenario
+from flightgeo.cli.arguments import add_plot_and_workers, in_range, open_workers
+from flightgeo.cli.sim import add_scenario_argument, open_scenario, opener_for_workers
 from flightgeo.ground.drawing.figures import PLOT_SUFFIXES
 from flightgeo.ground.files.outputs import check_output_path
 from flightgeo.ground.planning.coverage import Survey, map_coverage
 from flightgeo.ground.planning.coverage_views import coverage_table, describe, draw_coverage, write_grid
 from flightgeo.ground.terminal import plain_console, progress_bar
 from flightgeo_interfaces.errors import InputError
-from flightgeo_sim.scenario import shipped_scenarios
+from flightgeo_sim.scenario import Scenario
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "scenario", metavar="SCENARIO", help=f"a TOML file, or one of: {', '.join(shipped_scenarios())}"
-    )
+    add_scenario_argument(parser)
     add_plot_and_workers(parser, "coverage")
     parser.add_argument(
         "--grid", metavar="FILE", type=Path, help="the grid, as CSV (default: beside the plot)"
@@ -41,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    survey = _open_survey(arguments.scenario, arguments.beacon, None)
+    survey = Survey(open_scenario(arguments.scenario), arguments.beacon)
     plot_path = arguments.plot or Path(f"{survey.scenario.name}-coverage.png")
     check_output_path(plot_path, PLOT_SUFFIXES)
     grid_path = arguments.grid or plot_path.with_suffix(".csv")
@@ -49,14 +48,12 @@ def run(arguments: argparse.Namespace) -> int:
 
     grid = survey.grid(arguments.size)
     makers = [
-        partial(_open_survey, arguments.scenario, arguments.beacon, sigma_ns)
+        partial(_open_survey, opener_for_workers(survey.scenario), arguments.beacon, sigma_ns)
         for sigma_ns in arguments.sigma_ns or [None]
     ]
-    with progress_bar() as progress:
+    with open_workers(arguments) as workers, progress_bar() as progress:
         task = progress.add_task("Mapping", total=arguments.size * len(makers))
-        coverages = [
-            map_coverage(make, grid, arguments.workers, partial(progress.advance, task)) for make in makers
-        ]
+        coverages = [map_coverage(make, grid, workers, partial(progress.advance, task)) for make in makers]
     if not coverages[0].pulses.any():
         raise InputError(
             f"{survey.scenario.name}: the footprint slips between the grid's points. Raise --size"
@@ -74,5 +71,5 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _open_survey(scenario: str, beacon: str | None, toa_sigma_ns: float | None) -> Survey:
-    return Survey(open_scenario(scenario), beacon, toa_sigma_ns)
+def _open_survey(reopen: Callable[[], Scenario], beacon: str | None, toa_sigma_ns: float | None) -> Survey:
+    return Survey(reopen(), beacon, toa_sigma_ns)

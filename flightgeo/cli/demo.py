@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from flightgeo.cli.sim import EXIT_FAILED, add_scenario_arguments, open_scenario
+from flightgeo.cli.sim import EXIT_FAILED, add_scenario_arguments, open_scenario, warn_of_beacons_never_heard
 from flightgeo_interfaces.client import Subscriber
 from flightgeo_sim.listener import Listener
 from flightgeo_sim.narration import Narrator
@@ -61,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     scenario = open_scenario(arguments.scenario)
+    warn_of_beacons_never_heard("demo", scenario)
     narrator = Narrator(scenario, arguments.seed)
     try:
         with _cleanup() as stack:

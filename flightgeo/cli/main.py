@@ -19,6 +19,7 @@ COMMANDS = {
     "replay": "run the tracker over files",
     "study": "measure accuracy over many runs of a scenario",
     "coverage": "map the best possible accuracy over a formation's footprint",
+    "passes": "list when a place is in view of a scenario's satellites",
     "watch": "show a running service live",
     "ctl": "command a running service",
     "keys": "make a CURVE key pair",

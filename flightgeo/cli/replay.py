@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from flightgeo.cli.arguments import add_cluster, open_cluster
 from flightgeo.ground.files.inputs import InputFile, Kind, open_input
 from flightgeo.ground.files.reading import WARNINGS, warn
 from flightgeo.ground.replay import FileReplay
@@ -51,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help=f"compare with a recording's own outputs, and exit {EXIT_DIFFERENT} if they differ",
     )
+    add_cluster(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -66,7 +68,7 @@ def _run(arguments: argparse.Namespace, stack: ExitStack) -> int:
 
     with _progress() as show:
         show("Reading", 0.0)
-        replay = _prepare([stack.enter_context(open_input(path)) for path in paths], arguments)
+        replay = _prepare([stack.enter_context(open_input(path)) for path in paths], arguments, stack)
         result = None
         if show_table or arguments.export:
             history = any(map(needs_history, arguments.export))
@@ -106,7 +108,13 @@ def _check_exports(exports: list[Path], inputs: list[Path]) -> None:
         check_export_path(path)
 
 
-def _prepare(files: list[InputFile], arguments: argparse.Namespace) -> FileReplay | Playback:
+def _prepare(
+    files: list[InputFile], arguments: argparse.Namespace, stack: ExitStack
+) -> FileReplay | Playback:
+    if arguments.cluster and (arguments.config or not arguments.verify):
+        raise InputError(
+            "--cluster goes with --verify and without --config: only then is each file on its own."
+        )
     recordings = [file.path for file in files if file.kind is Kind.RECORDING]
     others = [file for file in files if file.kind not in (Kind.RECORDING, Kind.EMPTY)]
     if not recordings:
@@ -123,6 +131,11 @@ def _prepare(files: list[InputFile], arguments: argparse.Namespace) -> FileRepla
             warn(f"{file.path} is empty.")
         elif not file.path.is_file():
             raise InputError(f"{file.path}: a recording is read twice, so it must be a file and not a pipe.")
+    if arguments.cluster:
+        cluster = stack.enter_context(open_cluster(arguments.cluster))
+        from flightgeo.ground.workers.playback import ClusterPlayback
+
+        return ClusterPlayback(recordings, warn, cluster, bool(arguments.export) or sys.stdout.isatty())
     return Playback(recordings, load_settings(arguments.config) if arguments.config else None, warn)
 
 

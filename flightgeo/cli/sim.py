@@ -5,7 +5,7 @@ import json
 import math
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
@@ -17,12 +17,14 @@ from flightgeo_interfaces.client import Publisher, Subscriber
 from flightgeo_interfaces.codec import MessageError, to_map
 from flightgeo_interfaces.endpoints import DEFAULT_INPUT, DEFAULT_OUTPUT
 from flightgeo_interfaces.errors import InputError
+from flightgeo_interfaces.names import printable
 from flightgeo_sim.check import ANSWERS, check
 from flightgeo_sim.pacing import Pace
-from flightgeo_sim.scenario import FileOrbit, Scenario, load_scenario, shipped_scenarios
+from flightgeo_sim.scenario import FileOrbit, Scenario, load_scenario, reopener, shipped_scenarios
 from flightgeo_sim.service_settings import as_toml, service_settings
 from flightgeo_sim.stream import stream
 from flightgeo_sim.verdicts import Verdict, as_junit
+from flightgeo_sim.visibility import never_heard
 
 EXIT_FAILED = 1
 _CHECK_TIMEOUT_S = 30.0
@@ -65,6 +67,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser, default: str | None = None) -> None:
+    add_scenario_argument(parser, default)
+    parser.add_argument("--seed", metavar="N", type=_seed, help="replace the scenario's seed")
+
+
+def add_scenario_argument(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     parser.add_argument(
         "scenario",
         metavar="SCENARIO",
@@ -72,11 +79,19 @@ def add_scenario_arguments(parser: argparse.ArgumentParser, default: str | None 
         default=default,
         help=f"a TOML file, or one of: {', '.join(shipped_scenarios())}",
     )
-    parser.add_argument("--seed", metavar="N", type=_seed, help="replace the scenario's seed")
 
 
 def open_scenario(name_or_path: str | Path) -> Scenario:
     return load_scenario(name_or_path, _load_orbits)
+
+
+def opener_for_workers(scenario: Scenario) -> Callable[[], Scenario]:
+    return reopener(scenario, _load_orbits)
+
+
+def warn_of_beacons_never_heard(command: str, scenario: Scenario) -> None:
+    for reason in never_heard(scenario):
+        print(f"flightgeo {command}: warning: {printable(reason)}", file=sys.stderr)
 
 
 def _load_orbits(paths: list[Path], body: Body) -> Mapping[str, FileOrbit]:
@@ -99,6 +114,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.settings:
         print(as_toml(service_settings(scenario)), end="")
         return 0
+    warn_of_beacons_never_heard("sim", scenario)
     if arguments.jsonl is not None:
         return _write(arguments, scenario, pace)
     return (_check if arguments.check else _publish)(arguments, scenario, pace)

@@ -7,13 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from flightgeo.cli.arguments import add_plot_and_workers, in_range
-from flightgeo.cli.sim import add_scenario_arguments, open_scenario
+from flightgeo.cli.arguments import add_plot_and_workers, in_range, open_workers
+from flightgeo.cli.sim import (
+    add_scenario_arguments,
+    open_scenario,
+    opener_for_workers,
+    warn_of_beacons_never_heard,
+)
 from flightgeo.common.labels import count_text
 from flightgeo.ground.drawing.figures import PLOT_SUFFIXES
 from flightgeo.ground.files.outputs import check_output_path
-from flightgeo.ground.planning.study import DEFAULT_BEACONS, MAX_RUNS, Plan, Tally, default_runs, run_study
+from flightgeo.ground.planning.study import DEFAULT_BEACONS, MAX_RUNS, Plan, default_runs, run_study
 from flightgeo.ground.planning.study_views import draw_study, study_table
+from flightgeo.ground.planning.tally import Tally
 from flightgeo.ground.terminal import plain_console, progress_bar
 from flightgeo.service.settings import load_settings
 from flightgeo.tracking.settings import TrackerSettings
@@ -50,18 +56,23 @@ def run(arguments: argparse.Namespace) -> int:
     settings = load_settings(arguments.config).model_dump(
         include=set(TrackerSettings.model_fields), exclude_unset=True
     )
-    method = arguments.method or settings.get("estimator", {}).get("method", "both")
+    # The paper's method knows only time differences.
+    usual = "both" if len(scenario.orbits) > 1 else "mixture"
+    method = arguments.method or settings.get("estimator", {}).get("method", usual)
     plan = Plan(
-        partial(open_scenario, arguments.scenario),
+        opener_for_workers(scenario),
         METHODS if method == "both" else (method,),
         arguments.runs or default_runs(scenario),
         scenario.file.seed if arguments.seed is None else arguments.seed,
         arguments.footprint,
         settings,
+        tuple(map(Path, settings.get("terrain", {}).get("grids", []))),
     )
-    with progress_bar() as progress:
+    if not plan.footprint:
+        warn_of_beacons_never_heard("study", scenario)
+    with open_workers(arguments) as workers, progress_bar() as progress:
         task = progress.add_task(count_text(plan.runs, "run"), total=plan.runs)
-        tallies = run_study(plan, arguments.workers, partial(progress.advance, task))
+        tallies = run_study(plan, workers, partial(progress.advance, task))
 
     drawn = plan.footprint or any(beacon.lat_deg is None for beacon in scenario.file.beacon)
     title = (
@@ -79,6 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         has_unnamed = not all(beacon.named for beacon in scenario.file.beacon)
         console.print(title, "", study_table(tallies, has_unnamed), sep="\n")
+        console.print("\nIn brackets are 95 % confidence intervals.")
     draw_study(title, tallies, plot_path)
     if not arguments.json:
         console.print(f"\nWrote {plot_path}", soft_wrap=True)
@@ -87,4 +99,5 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _figures(tally: Tally) -> dict[str, Any]:
     figures = {name: value if math.isfinite(value) else None for name, value in tally.summary().items()}
-    return {**figures, "events": dict(sorted(tally.events.items()))}
+    intervals = {name: None if math.isnan(ends[0]) else ends for name, ends in tally.intervals().items()}
+    return {**figures, "intervals_95": intervals, "events": dict(sorted(tally.events.items()))}

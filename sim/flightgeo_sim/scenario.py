@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Protocol
@@ -61,6 +61,16 @@ class Scenario:
     def terrain_paths(self) -> list[str]:
         return [str(_beside(self.path.parent, name).absolute()) for name in self.file.terrain_grids]
 
+    def pick_beacon(self, name: str | None) -> BeaconTable:
+        """With no name it is the first, or one with every default if there is none."""
+        if name is None:
+            return self.file.beacon[0] if self.file.beacon else BeaconTable(name="beacon")
+        for beacon in self.file.beacon:
+            if beacon.name == name:
+                return beacon
+        known = ", ".join(beacon.name for beacon in self.file.beacon) or "none"
+        raise InputError(f"{self.name} has no beacon called {name!r}. It has: {known}")
+
     def mapped_place_m(self, beacon: BeaconTable, lat_deg: float, lon_deg: float) -> Vec3:
         """Where a beacon of this kind would stand, by the grids."""
         up = self.body.up(self.body.position(lat_deg, lon_deg))
@@ -111,6 +121,23 @@ def load_scenario(name_or_path: str | Path, load_orbits: OrbitLoader | None = No
         return _resolve(path, file, load_orbits)
     except (InputError, TerrainError) as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def reopener(scenario: Scenario, load_orbits: OrbitLoader) -> Callable[[], Scenario]:
+    """Opens the scenario again in another process. It can be pickled, and names each file by a `Path`."""
+    file, folder = scenario.file, scenario.path.parent
+    paths = {
+        key: [_beside(folder, name) for name in getattr(file, key)]
+        for key in ("orbit_files", "terrain_grids")
+    }
+    return partial(_reopen, str(scenario.path), file, paths, load_orbits)
+
+
+def _reopen(
+    path: str, file: ScenarioFile, paths: dict[str, list[Path]], load_orbits: OrbitLoader
+) -> Scenario:
+    names = {key: [str(each.absolute()) for each in its] for key, its in paths.items()}
+    return _resolve(Path(path), file.model_copy(update=names), load_orbits)
 
 
 def _find(name_or_path: str | Path) -> Path:

@@ -13,6 +13,10 @@ from flightgeo_sim.schedule import nominal_times_ns
 from flightgeo_sim.tables.beacon import BeaconTable
 
 DAY_NS = 86_400 * 10**9
+NEEDS_TWO = (
+    "cannot be located by one satellite, unless it is named and has steady_carrier = true, "
+    "and [receiver] has a freq_sigma_hz"
+)
 
 _SECOND_NS = 10**9
 _STEP_NS = 10 * _SECOND_NS  # a shorter window may be missed
@@ -95,10 +99,7 @@ def never_heard(scenario: Scenario) -> list[str]:
 def _reason(scenario: Scenario, table: BeaconTable) -> str | None:
     needed = scenario.satellites_needed(table)
     if needed > len(scenario.orbits):
-        return (
-            "cannot be located by one satellite, unless it is named and has steady_carrier = true, "
-            "and [receiver] has a freq_sigma_hz"
-        )
+        return NEEDS_TWO
     times_ns = nominal_times_ns(scenario, table, _PULSES_SEARCHED)
     if not times_ns:
         return "sends no pulse while the satellites listen. See its first_s and period_s"

@@ -2,8 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
-from itertools import chain, islice
+from collections.abc import Callable
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -14,10 +13,12 @@ from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.geometry.orbits import in_view
 from flightgeo.ground.drawing.outlines import Array, normals_under, to_lon_lat, to_normals, to_surface_m
 from flightgeo.ground.planning.bounds import ideal_reception, world_models
-from flightgeo.ground.workers import map_on_cores
+from flightgeo.ground.workers.jobs import Workers
 from flightgeo_interfaces.errors import InputError
-from flightgeo_sim.scenario import Scenario, to_ns
+from flightgeo_sim.scenario import Scenario
+from flightgeo_sim.schedule import nominal_times_ns
 from flightgeo_sim.tables.beacon import BeaconTable
+from flightgeo_sim.visibility import NEEDS_TWO, satellites_text
 
 MAX_PULSES: Final = 20_000
 _SURVEY_STEP_DEG: Final = 2.0
@@ -52,7 +53,10 @@ class Survey:
                 scenario, file=scenario.file.model_copy(update={"receiver": receiver})
             )
         self.scenario = scenario
-        self.beacon = _pick_beacon(scenario, beacon)
+        self.beacon = scenario.pick_beacon(beacon)
+        self.needed = scenario.satellites_needed(self.beacon)
+        if self.needed > len(scenario.orbits):
+            raise InputError(f"{scenario.name}: beacon {self.beacon.name!r} {NEEDS_TWO}")
         (self.model,) = world_models(scenario, self.beacon.names()[:1]).values()
         self.times_ns = _pulse_times_ns(scenario, self.beacon)
         states = [orbit.states(np.array(self.times_ns, dtype=np.int64)) for orbit in scenario.orbits.values()]
@@ -61,9 +65,8 @@ class Survey:
         )  # pulse, satellite, axis
 
         # Where only a share of detections has a frequency, one fixed draw says which.
-        receiver = scenario.file.receiver
-        share = receiver.freq_share if receiver.freq_sigma_hz > 0.0 else 0.0
-        measured = np.random.default_rng(0).random(self.satellites_m.shape[:2]) < share
+        share = scenario.file.receiver.frequency_share
+        self._measured = measured = np.random.default_rng(0).random(self.satellites_m.shape[:2]) < share
         self._receptions = [
             [
                 ideal_reception(
@@ -79,15 +82,16 @@ class Survey:
         ]
 
     def at(self, lat_deg: float, lon_deg: float) -> tuple[int, float]:
-        """How many pulses from a place reach two satellites, and the bound after the last of them."""
-        position_m = self.scenario.body.position(lat_deg, lon_deg, self.beacon.altitude_m)
+        """How many pulses from a place tell of it, and the bound after the last of them."""
+        position_m = self.scenario.mapped_place_m(self.beacon, lat_deg, lon_deg)
         up = to_normals(np.array([lon_deg, lat_deg]))
         seen = in_view(
             np.array(position_m), up, self.satellites_m, self.scenario.file.receiver.min_elevation_deg
         )
+        telling = (seen.sum(axis=1) >= 2) | ((seen & self._measured).sum(axis=1) >= self.needed)
         pulses = [
             Pulse(self.times_ns[k], [self._receptions[k][sat] for sat in np.flatnonzero(seen[k])])
-            for k in np.flatnonzero(seen.sum(axis=1) >= 2)
+            for k in np.flatnonzero(telling)
         ]
         return len(pulses), error_bounds_m(self.model, position_m, pulses)[-1] if pulses else math.nan
 
@@ -104,10 +108,11 @@ class Survey:
         lowest_deg = self.scenario.file.receiver.min_elevation_deg
         heard = np.zeros(len(normals), dtype=bool)
         for formation_m in formations_m:
-            heard |= in_view(places_m[:, None], normals[:, None], formation_m, lowest_deg).sum(axis=1) >= 2
+            seen = in_view(places_m[:, None], normals[:, None], formation_m, lowest_deg)
+            heard |= seen.sum(axis=1) >= self.needed
         if not heard.any():
             raise InputError(
-                f"{self.scenario.name}: no place sees two satellites at once, "
+                f"{self.scenario.name}: no place sees {satellites_text(self.needed)} at once, "
                 f"{lowest_deg:g}° above its horizon"
             )
         lons_deg, lats_deg = to_lon_lat(normals[heard]).T
@@ -116,11 +121,11 @@ class Survey:
 
 
 def map_coverage(
-    make_survey: Callable[[], Survey], grid: Grid, workers: int, on_row: Callable[[], None] = lambda: None
+    make_survey: Callable[[], Survey], grid: Grid, workers: Workers, on_row: Callable[[], None] = lambda: None
 ) -> Coverage:
     """`make_survey` is pickled for the workers."""
     rows = []
-    for row in map_on_cores(_row_function, (make_survey, grid), grid.lats_deg.tolist(), workers):
+    for row in workers.map(_row_function, (make_survey, grid), grid.lats_deg.tolist()):
         rows.append(row)
         on_row()
     values = np.array(rows)
@@ -144,23 +149,8 @@ def _row_function(plan: tuple[Callable[[], Survey], Grid]) -> Callable[[float], 
     return lambda lat_deg: [survey.at(lat_deg, lon_deg) for lon_deg in grid.lons_deg.tolist()]
 
 
-def _pick_beacon(scenario: Scenario, name: str | None) -> BeaconTable:
-    if name is None:
-        return scenario.file.beacon[0] if scenario.file.beacon else BeaconTable(name="beacon")
-    for beacon in scenario.file.beacon:
-        if beacon.name == name:
-            return beacon
-    known = ", ".join(beacon.name for beacon in scenario.file.beacon) or "none"
-    raise InputError(f"{scenario.name} has no beacon called {name!r}. It has: {known}")
-
-
 def _pulse_times_ns(scenario: Scenario, beacon: BeaconTable) -> list[int]:
-    first_ns, period_ns = scenario.start_ns + to_ns(beacon.first_s), to_ns(beacon.period_s)
-    due: Iterator[int] = chain.from_iterable(
-        range(max(first_ns, begin_ns + (first_ns - begin_ns) % period_ns), end_ns, period_ns)
-        for begin_ns, end_ns in scenario.passes_ns
-    )
-    times_ns = list(islice(islice(due, beacon.pulses), MAX_PULSES + 1))
+    times_ns = nominal_times_ns(scenario, beacon, MAX_PULSES + 1)
     if not times_ns:
         raise InputError(
             f"{scenario.name}: beacon {beacon.name!r} sends no pulse while the satellites listen"

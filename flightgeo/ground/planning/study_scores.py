@@ -50,7 +50,7 @@ class RunScores(NamedTuple):
 
 
 class Heard(NamedTuple):
-    """A beacon's pulses that two satellites detected, and the bound after each."""
+    """A beacon's pulses that tell of its place, and the bound after each."""
 
     truths: list[Truth]
     bounds_m: list[float]
@@ -59,7 +59,7 @@ class Heard(NamedTuple):
 def heard_beacons(scenario: Scenario, truths: list[Truth], models: dict[str, Model]) -> dict[str, Heard]:
     usable: dict[str, list[Truth]] = defaultdict(list)
     for truth in truths:
-        if sum(arrival.detected for arrival in truth.arrivals) >= 2:
+        if truth.tells_of_its_place(scenario.lone_beacons):
             usable[truth.emitter].append(truth)
     return {
         beacon: Heard(

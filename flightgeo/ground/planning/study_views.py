@@ -15,7 +15,8 @@ from rich.table import Table
 from flightgeo.common import labels
 from flightgeo.ground.drawing.figures import FAINT, INK, log_length_axis, plot_style, save_figure
 from flightgeo.ground.drawing.outlines import Array
-from flightgeo.ground.planning.study import Tally
+from flightgeo.ground.planning.intervals import NO_INTERVAL, Interval
+from flightgeo.ground.planning.tally import Tally
 from flightgeo.ground.terminal import new_table
 
 _COLOURS: Final = {"mixture": "#0b62c4", "paper": "#b5367a"}
@@ -23,34 +24,55 @@ _COLOURS: Final = {"mixture": "#0b62c4", "paper": "#b5367a"}
 _LEAST_SHARE_PLOTTED: Final = 0.1
 _HEADINGS: Final = ("RMS error", "Mean mode probabilities", "Share of beacons", "RMS of error / bound")
 _COUNT: Final = "{:,}".format
+
+
+def _share_text(share: float) -> str:
+    """With two digits of a small share, or of what a large one lacks."""
+    least = min(share, 1.0 - share)
+    return labels.percent_text(share, max(1, math.ceil(-math.log10(least)) - 1) if least > 0.0 else 0)
+
+
 _ROWS: Final[dict[str, tuple[str, Callable[[Any], str]]]] = {
     "beacons": ("Beacons heard", _COUNT),
-    "share_with_fix": ("  with a fix", labels.percent_text),
-    "share_held": ("  with the truth among the modes", labels.percent_text),
-    "share_resolved": ("  resolved", labels.percent_text),
-    "share_wrong": ("Of those resolved: wrong", labels.percent_text),
-    "share_inside_95": ("  truth inside the 95 % ellipse", labels.percent_text),
+    "share_with_fix": ("  with a fix", _share_text),
+    "share_held": ("  with the truth among the modes", _share_text),
+    "share_resolved": ("  resolved", _share_text),
+    "share_wrong": ("Of those resolved: wrong", _share_text),
+    "share_inside_95": ("  truth inside the 95 % ellipse", _share_text),
     "median_error_m": ("  median error", labels.length_text),
     "rms_error_m": ("  RMS error", labels.length_text),
     "rms_bound_m": ("  RMS bound", labels.length_text),
     "rms_error_over_bound": ("  RMS of error / bound, wrong ones aside", "{:.2f}".format),
     "rms_velocity_error_mps": ("  RMS velocity error", "{:.2g} m/s".format),
-    "share_wrong_at_any_pulse": ("Wrong, of resolved fixes at every pulse", labels.percent_text),
+    "share_wrong_at_any_pulse": ("Wrong, of resolved fixes at every pulse", _share_text),
     "pulses_to_resolve": ("True mode's mean probability is 0.99 at", "pulse {}".format),
     "false_tracks": ("False or twin tracks left resolved", _COUNT),
 }
 
 
 def study_table(tallies: dict[str, Tally], has_unnamed: bool) -> Table:
+    """Under a figure stands its confidence interval."""
     summaries = [tally.summary() for tally in tallies.values()]
+    intervals = [tally.intervals() for tally in tallies.values()]
     table = new_table(["After the last pulse"], tallies)
     for key, (title, text) in _ROWS.items():
         values = [summary[key] for summary in summaries]
         if not all(map(math.isnan, values)) and (key != "false_tracks" or has_unnamed):
             table.add_row(title, *(labels.NO_VALUE if math.isnan(value) else text(value) for value in values))
+            spans = [_interval_text(its.get(key, NO_INTERVAL), text) for its in intervals]
+            if any(spans):
+                table.add_row("", *spans, style="dim")
     for code in sorted({code for tally in tallies.values() for code in tally.events}):
         table.add_row(f"Events: {code}", *(_COUNT(tally.events[code]) for tally in tallies.values()))
     return table
+
+
+def _interval_text(interval: Interval, text: Callable[[Any], str]) -> str:
+    if math.isnan(interval[0]):
+        return ""
+    low, high = map(text, interval)
+    unit = " " + high.partition(" ")[2]
+    return f"({low.removesuffix(unit)} to {high})"
 
 
 def draw_study(title: str, tallies: dict[str, Tally], path: Path) -> None:
@@ -104,7 +126,7 @@ def draw_study(title: str, tallies: dict[str, Tally], path: Path) -> None:
 
 
 def _plot(axes: Axes, tally: Tally, score: str, values: Array, **style: Any) -> None:
-    enough = tally.counts(score) >= _LEAST_SHARE_PLOTTED * len(tally.finals)
+    enough = tally.counts(score) >= _LEAST_SHARE_PLOTTED * tally.beacons
     marker = "o" if len(values) <= 30 else ""
     shown = np.where(enough & np.isfinite(values), values, np.nan)
     axes.plot(np.arange(1, len(values) + 1), shown, **{"marker": marker, "markersize": 2.5, **style})

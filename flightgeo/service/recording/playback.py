@@ -104,17 +104,21 @@ class Playback:
             )
         return self._what_if
 
-    def _begin(
-        self, file: RecordingFile, start: Start, previous: RecordingFile | None, archive: Database
-    ) -> Start | None:
-        """Ready the archive for a file. Returns its start, unless the tracker is to carry on as it is."""
+    def _adjoins(self, file: RecordingFile, start: Start, previous: RecordingFile | None) -> bool:
+        """Whether a file follows on from the one before. A gap gets a warning."""
         adjoins = previous is not None and file.number == previous.number + 1
         if previous is not None and (not adjoins or (file.run == previous.run and not start.continues)):
             self._warn(
                 f"{file.path}: the recording has a gap before this file, which starts from its own state"
             )
-            adjoins = False
-        if self._what_if is not None and adjoins:
+            return False
+        return adjoins
+
+    def _begin(
+        self, file: RecordingFile, start: Start, previous: RecordingFile | None, archive: Database
+    ) -> Start | None:
+        """Ready the archive for a file. Returns its start, unless the tracker is to carry on as it is."""
+        if self._adjoins(file, start, previous) and self._what_if is not None:
             if start.continues:
                 return None
             self._tracker.flush()  # The service was restarted: its banks stay, and the rest starts anew.

@@ -42,6 +42,12 @@ class Verification:
             f"in positions, {RELATIVE_TOLERANCE:g} relative in other numbers)"
         )
 
+    def add(self, later: "Verification") -> None:
+        self.compared += later.compared
+        self.identical += later.identical
+        self.differing += later.differing
+        self.examples = [*self.examples, *later.examples][:_MAX_EXAMPLES]
+
     def compare_step(self, recorded: list[Output], replayed: list[Output]) -> None:
         """The outputs of one input."""
         for flown, repeated in itertools.zip_longest(recorded, replayed):

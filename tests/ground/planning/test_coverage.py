@@ -7,6 +7,7 @@ from pyproj import Geod
 
 from flightgeo.ground.planning.coverage import Coverage, Grid, Survey, bound_quantile_m, map_coverage
 from flightgeo.ground.planning.coverage_views import draw_coverage, write_grid
+from flightgeo.ground.workers.cores import Cores
 from flightgeo_interfaces.errors import InputError
 from flightgeo_sim.scenario import load_scenario, shipped_scenarios
 
@@ -82,7 +83,7 @@ def test_bound_is_infinite_for_one_difference_and_absent_out_of_view(tmp_path):
 def test_grid_spans_the_footprint(tmp_path, formation, centre):
     survey = pair(tmp_path, duration_s=10, **formation)
     grid = survey.grid(25)
-    coverages = [map_coverage(partial(lambda: survey), grid, workers=1)]
+    coverages = [map_coverage(partial(lambda: survey), grid, Cores(1))]
     write_grid(grid, coverages, tmp_path / "grid.csv")
     draw_coverage(survey, grid, coverages, tmp_path / "map.png")
 
@@ -100,7 +101,7 @@ def test_grid_spans_the_footprint(tmp_path, formation, centre):
 def test_whole_orbit_is_drawn_on_a_world_map(tmp_path):
     survey = pair(tmp_path, duration_s=6_000)
     grid = survey.grid(15)
-    draw_coverage(survey, grid, [map_coverage(lambda: survey, grid, workers=1)], tmp_path / "map.svg")
+    draw_coverage(survey, grid, [map_coverage(lambda: survey, grid, Cores(1))], tmp_path / "map.svg")
     assert all(f">{label}<" in (tmp_path / "map.svg").read_text() for label in ("150°W", "150°E", "90°N"))
 
 

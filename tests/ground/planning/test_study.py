@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
-from flightgeo.ground.planning.study import Plan, Tally, run_study
+from flightgeo.ground.planning.study import Plan, run_study
 from flightgeo.ground.planning.study_scores import Heard, RunScores, Score, score_run
+from flightgeo.ground.planning.tally import Tally
+from flightgeo.ground.workers.cores import Cores
 from flightgeo_interfaces.errors import InputError
 from flightgeo_sim.scenario import load_scenario
 from flightgeo_sim.truth import Arrival, Truth
@@ -18,7 +20,7 @@ FLIGHT_NS = 4 * 10**6
 
 
 def study(scenario, runs, methods=("mixture",), workers=1, **more):
-    return run_study(Plan(partial(load_scenario, scenario), methods, runs, 1, **more), workers)
+    return run_study(Plan(partial(load_scenario, scenario), methods, runs, 1, **more), Cores(workers))
 
 
 def heard_at(emitter, seconds, named=True, lon_deg=0.0):
