@@ -40,7 +40,7 @@ class Cluster:
         self._tell = tell
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # each failure is raised as well
         try:
-            self._client: Any = Client(address, set_as_default=False)  # type: ignore[no-untyped-call]
+            self._client = Client(address, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
 
@@ -67,7 +67,7 @@ class Cluster:
                 self._tell(f"the cluster at {self._address} has no worker yet, so this waits for one")
             # A task, since data that was scattered would be lost with the worker that held it.
             packed_plan, plan_name = self._submit(bytes, _packed((prepare, plan))), uuid.uuid4().hex
-            waiting: deque[Future[bytes]] = deque()
+            waiting: deque[Future] = deque()
             for batch in batches:
                 waiting.append(self._submit(_work, _source_digest(), plan_name, packed_plan, _packed(batch)))
                 if len(waiting) >= _TASKS_PER_THREAD * max(1, threads):
@@ -85,13 +85,13 @@ class Cluster:
     def _threads(self) -> int:
         return int(sum(self._client.nthreads().values()))
 
-    def _submit(self, function: Callable[..., bytes], *arguments: object) -> Any:
+    def _submit(self, function: Callable[..., bytes], *arguments: object) -> Future:
         if self._client.status != "running":
             raise ConnectionError("its scheduler does not answer")
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # that a task is large
             return self._client.submit(function, *arguments, key=f"flightgeo-{uuid.uuid4().hex}")
 
-    def _results(self, task: "Future[bytes]") -> Any:
+    def _results(self, task: Future) -> Any:
         try:
             return pickle.loads(task.result())
         except (ImportError, AttributeError, RuntimeError) as error:
