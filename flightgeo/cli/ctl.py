@@ -10,7 +10,7 @@ from typing import Any
 
 import zmq
 
-from flightgeo.cli.arguments import wait_seconds
+from flightgeo.cli.arguments import in_range, wait_seconds
 from flightgeo.cli.keys import add_key_arguments, client_keys
 from flightgeo_interfaces.client import Controller
 from flightgeo_interfaces.codec import to_map
@@ -26,6 +26,7 @@ _COMMANDS = {
     "status": f"print its status; exit with {EXIT_DEGRADED} if it is degraded",
     "emitters": "list the emitters that have a bank",
     "fix": "print EMITTER's latest fix",
+    "fixes": "print each emitter's latest fix, oldest first",
     "reset-emitter": "delete EMITTER's bank",
     "reset-all": "delete every bank, all navigation and the stream's time",
     "reset-counters": "set the counters to zero",
@@ -38,6 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "commands:\n" + "\n".join(f"  {name:16}{text}" for name, text in _COMMANDS.items())
     parser.add_argument("command", metavar="COMMAND", choices=_COMMANDS, help="one of the commands below")
     parser.add_argument("emitter", metavar="EMITTER", nargs="?", help="an emitter's name")
+    parser.add_argument(
+        "--after-seq",
+        metavar="N",
+        type=in_range(int, -1, 2**63 - 1),
+        help="with fixes: only those whose seq is above N",
+    )
     parser.add_argument(
         "--state",
         metavar="DIR",
@@ -62,9 +69,11 @@ def run(arguments: argparse.Namespace) -> int:
     if (arguments.command in _TAKE_EMITTER) != (arguments.emitter is not None):
         wanted = "an emitter's name" if arguments.emitter is None else "no name"
         raise InputError(f"{arguments.command} takes {wanted}")
+    if arguments.after_seq is not None and arguments.command != "fixes":
+        raise InputError("--after-seq goes with fixes alone")
     try:
         with _connect(arguments) as controller:
-            return _command(controller, arguments.command, arguments.emitter)
+            return _command(controller, arguments)
     except TimeoutError as error:
         print(f"flightgeo ctl: {error}", file=sys.stderr)
         return EXIT_NO_ANSWER
@@ -86,8 +95,9 @@ def _connect(arguments: argparse.Namespace) -> Controller:
     return Controller(target, keys=keys, unprotected=unprotected, timeout_s=arguments.timeout)
 
 
-def _command(controller: Controller, name: str, emitter: str) -> int:
-    match name:
+def _command(controller: Controller, arguments: argparse.Namespace) -> int:
+    emitter = arguments.emitter
+    match arguments.command:
         case "noop":
             controller.noop()
         case "status":
@@ -98,6 +108,9 @@ def _command(controller: Controller, name: str, emitter: str) -> int:
             _show((summary.model_dump() for summary in controller.emitters()), indent=None)
         case "fix":
             _show([to_map(controller.fix(emitter))])
+        case "fixes":
+            after_seq = -1 if arguments.after_seq is None else arguments.after_seq
+            _show(map(to_map, controller.fixes(after_seq)), indent=None)
         case "reset-emitter":
             controller.reset_emitter(emitter)
         case "reset-all":

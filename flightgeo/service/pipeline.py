@@ -13,7 +13,7 @@ from flightgeo.service.health import Health
 from flightgeo.service.logs import log
 from flightgeo.service.outbox import Outbox
 from flightgeo.service.settings import Settings
-from flightgeo.service.store.database import Progress
+from flightgeo.service.store.rows import Progress, StoredFix
 from flightgeo.service.store.store import Store
 from flightgeo.service.systemd import Notifier
 from flightgeo.tracking.events import EventKind, Output, event
@@ -135,12 +135,13 @@ class Pipeline:
 
     def _queue(self, outputs: list[Output]) -> None:
         for topic, fields in outputs:
+            frames = topic.encode(), self._pack(fields)
             if topic == "fix":
                 self.health.fixes += 1
+                self.store.save_fix(StoredFix(fields["seq"], fields["emitter"], frames[1]))
             elif topic == "event":
                 details = {key: value for key, value in fields.items() if key not in _NOT_LOGGED}
                 getattr(log, fields["severity"])(fields["code"], **details)
-            frames = topic.encode(), self._pack(fields)
             self._unpublished.append(frames)
             if self.recorder is not None:
                 self.recorder.add(*frames)

@@ -24,6 +24,8 @@ from flightgeo_interfaces.housekeeping import Event, Status
 from flightgeo_interfaces.keys import Keys
 
 _SUBSCRIBER_QUEUE: Final = 65_536
+# Of the wait for a command. The rest is for running it, and for its answer to come back.
+_SHARE_TO_START: Final = 0.8
 _REMEDY: Final = "give it keys, or say that it is unprotected"
 
 
@@ -173,6 +175,7 @@ class Controller(_Client):
     """Commands the service whose state folder, or control endpoint, is `target`.
 
     A refusal raises `CommandError`, and no answer within `timeout_s` raises `TimeoutError`.
+    A command that has not begun by then never runs.
     """
 
     def __init__(
@@ -195,48 +198,73 @@ class Controller(_Client):
         self._socket.set(zmq.IMMEDIATE, 1)
         self._socket.set(zmq.REQ_RELAXED, 1)
         self._socket.set(zmq.REQ_CORRELATE, 1)
-        self._socket.set(zmq.SNDTIMEO, _milliseconds(timeout_s))
-        self._socket.set(zmq.RCVTIMEO, _milliseconds(timeout_s))
         endpoints.connect(self._socket, endpoint)
 
     def noop(self) -> None:
         self._call("noop")
 
     def status(self) -> Status:
-        return Status.model_validate(self._call("status"))
+        return Status.model_validate(self._call("status").result)
 
     def emitters(self) -> Iterator[EmitterSummary]:
         """Every emitter that has a bank, by name."""
         after = None
-        while page := [EmitterSummary.model_validate(row) for row in self._call("emitters", after)]:
+        while rows := self._call("emitters", emitter=after).result:
+            page = [EmitterSummary.model_validate(row) for row in rows]
             yield from page
             after = page[-1].emitter
 
     def fix(self, emitter: str) -> Fix:
         """The emitter's latest fix."""
-        return Fix.model_validate(self._call("fix", emitter))
+        return Fix.model_validate(self._call("fix", emitter=emitter).result)
+
+    def fixes(self, after_seq: int = -1) -> Iterator[Fix]:
+        """Each emitter's latest fix as it was published, where its `seq` is above `after_seq`. Oldest first.
+
+        Pages are fetched as they are needed. An emitter that is heard meanwhile comes again.
+        """
+        while (reply := self._call("fixes", after_seq=after_seq)).result:
+            page = [Fix.model_validate(row) for row in reply.result]
+            yield from page
+            after_seq = page[-1].seq
+            if after_seq + 1 == reply.next_seq:  # A busy service would never give an empty page.
+                return
 
     def reset_emitter(self, emitter: str) -> None:
-        self._call("reset-emitter", emitter)
+        self._change("reset-emitter", emitter=emitter)
 
     def reset_all(self) -> None:
         """Forget every emitter, all navigation and the stream's time."""
-        self._call("reset-all")
+        self._change("reset-all")
 
     def reset_counters(self) -> None:
-        self._call("reset-counters")
+        self._change("reset-counters")
 
     def close(self) -> None:
         super().close()
         self._cleanup.close()
 
-    def _call(self, name: CommandName, emitter: str | None = None) -> Any:
+    def _change(self, name: CommandName, **fields: Any) -> None:
+        """Give the command an expiry by the service's own clock, as the two machines' clocks may differ."""
+        deadline = _deadline(self._timeout_s)
+        if deadline is not None and (clock_ns := self._exchange(deadline, "noop", probe=True).clock_ns):
+            fields["expires_ns"] = clock_ns + int((deadline - time.monotonic()) * _SHARE_TO_START * 1e9)
+        self._exchange(deadline, name, **fields)
+
+    def _call(self, name: CommandName, **fields: Any) -> Reply:
+        return self._exchange(_deadline(self._timeout_s), name, **fields)
+
+    def _exchange(self, deadline: float | None, name: CommandName, **fields: Any) -> Reply:
         try:
-            # The service judges the name, so that a bad one is refused like any other command.
-            self._socket.send_multipart(encode(Command.model_construct(name=name, emitter=emitter)))
+            self._socket.set(zmq.SNDTIMEO, _milliseconds_until(deadline))
+            # The service judges the fields, so that a bad one is refused like any other command.
+            self._socket.send_multipart(encode(Command.model_construct(name=name, **fields)))
+            self._socket.set(zmq.RCVTIMEO, _milliseconds_until(deadline))
             reply = decode_as(self._socket.recv_multipart(), {b"reply": Reply})
         except UnicodeEncodeError:
             raise CommandError("the emitter's name is not valid text") from None
+        except OverflowError:
+            raise CommandError("a number in the command does not fit in 64 bits") from None
         except zmq.Again:
             raise TimeoutError(
                 f"no answer from {self._target} within {self._timeout_s:g} s: "
@@ -244,7 +272,7 @@ class Controller(_Client):
             ) from None
         if reply.error is not None:
             raise CommandError(reply.error)
-        return reply.result
+        return reply
 
 
 def _deadline(timeout_s: float | None) -> float | None:

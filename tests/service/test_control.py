@@ -1,11 +1,12 @@
 import json
+import signal
 
 import msgpack
 import pytest
 import zmq
 
-from flightgeo_interfaces import CommandError
-from support.service import PATIENCE_S, flightgeo
+from flightgeo_interfaces import CommandError, Controller, from_map
+from support.service import PATIENCE_S, flightgeo, wait_until
 from support.traffic import PULSES, SECOND_NS, one_pass, split
 
 
@@ -57,6 +58,52 @@ def test_the_list_of_emitters_goes_past_one_page(running):
     running.fixes(len(names))
     with running.controller() as controller:
         assert [summary.emitter for summary in controller.emitters()] == names
+
+
+def test_a_subscriber_that_was_away_gets_each_latest_fix_as_published_across_a_kill(running):
+    names = [f"E{index:03}" for index in range(104)]
+    running.send(split(one_pass(names), 1)[0])
+    running.send(split(split(one_pass(names[:2]), 1)[1], 1)[0])
+    published = running.fixes(106)
+    running.kill()
+    running.config.write_text("[emitter]\naltitude_sigma_m = 0")
+    running.start()
+    with running.controller() as controller:
+        controller.reset_emitter("E002")
+        assert list(controller.fixes()) == [from_map({"topic": "fix", **fix}) for fix in published[3:]]
+        assert list(controller.fixes(105)) == []
+        with pytest.raises(CommandError, match="after_seq"):
+            list(controller.fixes(-2))
+    listed = flightgeo("ctl", "fixes", "--after-seq", 103, "--state", running.state, "--timeout", PATIENCE_S)
+    assert [json.loads(line)["seq"] for line in listed.stdout.splitlines()] == [104, 105]
+
+
+def test_a_reset_that_went_unanswered_never_runs(running):
+    running.send(split(one_pass(), 1)[0])
+    running.fixes(1)
+    asker = running.socket(zmq.REQ)
+    asker.connect(f"ipc://{running.state}/control.sock")
+    asker.send_multipart([b"command", msgpack.packb({"name": "noop"})])
+    clock_ns = msgpack.unpackb(asker.recv_multipart()[1])["clock_ns"]
+    with Controller(running.state, timeout_s=0.2) as controller:
+        wait_until(lambda: answers(controller), "a connection")
+        running.process.send_signal(signal.SIGSTOP)
+        asker.send_multipart(
+            [b"command", msgpack.packb({"name": "reset-all", "expires_ns": clock_ns + 10**8})]
+        )
+        with pytest.raises(TimeoutError):
+            controller.reset_all()
+        running.process.send_signal(signal.SIGCONT)
+        assert "expired" in msgpack.unpackb(asker.recv_multipart()[1])["error"]
+        wait_until(lambda: answers(controller), "the queue to empty")
+    assert running.status().store.banks == 1
+
+
+def answers(controller):
+    try:
+        return controller.noop() is None
+    except TimeoutError:
+        return False
 
 
 def test_a_malformed_command_is_answered_and_counted(running):

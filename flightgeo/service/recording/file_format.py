@@ -11,7 +11,7 @@ from typing import Any, Final
 
 from flightgeo_interfaces.telemetry import Strict
 
-FORMAT_VERSION: Final = 1
+FORMAT_VERSION: Final = 2
 PROFILE: Final = "flightgeo"
 TOPICS: Final = (
     b"start",

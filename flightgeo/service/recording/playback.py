@@ -95,6 +95,7 @@ class Playback:
                 self.bytes_read, previous = bytes_before + file.path.stat().st_size, file
 
     def _settings_for(self, path: Path, start: Start) -> TrackerSettings:
+        """The file's own settings, of a recording in the format `start.format`, or else the what-if's."""
         if self._what_if is None:
             own = {key: value for key, value in start.settings.items() if key in TrackerSettings.model_fields}
             return validate_table(own, TrackerSettings, str(path))

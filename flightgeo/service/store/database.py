@@ -1,20 +1,18 @@
-"""The SQLite file of banks: its format, and plain reads and writes. Any of them may raise."""
+"""The SQLite file of banks: plain reads and writes. Any of them may raise."""
 
+import re
 import sqlite3
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Final, NamedTuple, Self
+from typing import Final, Self
 
 from flightgeo.geometry.body import BODIES
+from flightgeo.service.store import rows
+from flightgeo.service.store.rows import FORMAT_VERSION, Progress, StoredFix
 from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
 
-FORMAT_VERSION: Final = 1
-# SQLite keeps this comment with the schema: a second copy of the version, against damage to the header's.
-_FORMAT_MARK: Final = f"/* format {FORMAT_VERSION} */"
-_APPLICATION_ID: Final = int.from_bytes(b"fgeo")
 _SQLITE_MAGIC: Final = b"SQLite format 3\0"
 # A flood of new emitters, which have fewer pulses than this, displaces only its own kind.
 _ESTABLISHED_PULSES: Final = 5
@@ -26,22 +24,11 @@ _DAMAGE_CODES: Final = (
     sqlite3.SQLITE_TOOBIG,  # a wrecked length, as no bank comes near SQLite's gigabyte
 )
 
-_SCHEMA: Final = f"""
-    PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {FORMAT_VERSION};
-    CREATE TABLE service (
-        {_FORMAT_MARK} body TEXT, time_ns INTEGER, next_fix INTEGER, next_recording INTEGER
-    );
-    CREATE TABLE banks (
-        emitter TEXT PRIMARY KEY, newest_ns INTEGER, unnamed INTEGER, pulses INTEGER,
-        data BLOB, checksum INTEGER
-    );
-    CREATE INDEX unnamed_banks ON banks (emitter) WHERE unnamed;
-"""
 _SAVE: Final = """
-    INSERT INTO banks VALUES (?1, ?2, ?3, ?4, ?5, ?6)
-    ON CONFLICT (emitter) DO UPDATE SET newest_ns = ?2, unnamed = ?3, pulses = ?4, data = ?5, checksum = ?6
+    INSERT INTO banks VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (emitter) DO UPDATE
+    SET newest_ns = ?2, unnamed = ?3, pulses = ?4, data = ?5, checksum = ?6, pulses_aside = ?7
 """
+_SAVE_FIX: Final = "INSERT OR REPLACE INTO fixes SELECT ?1, ?1, ?2, ?3, ?4 FROM banks WHERE emitter = ?2"
 
 
 class DamagedStoreError(sqlite3.DatabaseError):
@@ -54,14 +41,6 @@ def is_damage(error: Exception) -> bool:
     return isinstance(error, DamagedStoreError | UnicodeDecodeError) or code in _DAMAGE_CODES
 
 
-class Progress(NamedTuple):
-    """What a restart carries on from, besides the banks."""
-
-    time_ns: int | None = None
-    next_fix: int = 0
-    next_recording: int = 1
-
-
 class Database:
     """Reads and writes go straight to SQLite, so it serves as an archive where errors may end the run."""
 
@@ -70,17 +49,15 @@ class Database:
         self._connection.text_factory = lambda text: text.decode(errors="replace")
         self._execute = self._connection.execute
         self._body = body
+        self._version = 0
 
     @classmethod
     def create(cls, path: Path | None, body: str) -> Self:
         """A new store that nothing relies on until `seal`. Without a path, it ends with the process."""
         database = cls("" if path is None else _uri(path, "mode=rwc"), body)
         with database._closed_on_error():
-            database._connection.executescript(
-                f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {_SCHEMA}"
-            )
-            database._execute("INSERT INTO service VALUES (?, ?, ?, ?)", (body, *Progress()))
-            database._execute("BEGIN")
+            database._connection.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; BEGIN")
+            database._migrate(Progress())
         return database
 
     def seal(self, progress: Progress) -> None:
@@ -102,6 +79,9 @@ class Database:
             database._execute(f"PRAGMA synchronous = {'FULL' if survive_power_cut else 'NORMAL'}")
             database._execute("PRAGMA journal_size_limit = 8000000")
             database._execute("PRAGMA temp_store = MEMORY")
+            if database._version < FORMAT_VERSION:
+                with database._transaction():
+                    database._migrate(database.progress())
         return database
 
     @classmethod
@@ -133,8 +113,8 @@ class Database:
                 if row is None:
                     return
                 rowid, failures = max(row[0], rowid) + 1, 0
-                if database._is_sound(row[1:]):
-                    yield StoredTrack(row[1], row[2], bool(row[3]), row[4], row[5])
+                if (track := rows.bank_of(body, row[1:])) is not None:
+                    yield track
 
     def close(self) -> None:
         with suppress(sqlite3.Error):
@@ -147,26 +127,36 @@ class Database:
             raise DamagedStoreError(verdict.splitlines()[-1])
 
     def progress(self) -> Progress:
-        row = self._execute("SELECT time_ns, next_fix, next_recording FROM service").fetchone()
-        if row is None or not all(_is_count(value) for value in (row[0] or 0, row[1], row[2])):
+        progress = rows.progress_of(self._execute("SELECT * FROM service").fetchone() or ())
+        if progress is None:
             raise DamagedStoreError("its service table is unreadable")
-        return Progress(*row)
+        return progress
 
     def fetch(self, emitter: str) -> StoredTrack | None:
         """A bank that fails its checksum comes with no data, which the tracker reports as damage."""
         row = self._execute("SELECT * FROM banks WHERE emitter = ?", (emitter,)).fetchone()
         if row is None:
             return None
-        if not self._is_sound(row):
-            return StoredTrack(emitter, 0, False, 0, b"")
-        return StoredTrack(emitter, row[1], bool(row[2]), row[3], row[4])
+        return rows.bank_of(self._body, row) or StoredTrack(emitter, 0, False, 0, b"")
+
+    def fixes(self, after_seq: int, count: int) -> list[StoredFix]:
+        """The first `count` after a number. One that fails its checksum comes with no message."""
+        if self._version < 2:  # A disk that cannot be written has kept it from being migrated.
+            return []
+        query = "SELECT * FROM fixes WHERE id > ? AND typeof(emitter) = 'text' ORDER BY id LIMIT ?"
+        found = self._execute(query, (after_seq, count))
+        return [rows.fix_of(row[1:]) or StoredFix(row[0], row[2], b"") for row in found]
+
+    def save_fix(self, fix: StoredFix) -> None:
+        """Does nothing unless its emitter has a bank."""
+        self._execute(_SAVE_FIX, rows.fix_row(fix))
 
     def load(self, emitter: str) -> bytes | None:
         track = self.fetch(emitter)
         return None if track is None else track.data
 
     def save(self, track: StoredTrack) -> None:
-        self._execute(_SAVE, (*track, self._checksum(*track)))
+        self._execute(_SAVE, rows.bank_row(self._body, track))
 
     def delete(self, emitter: str) -> None:
         self._execute("DELETE FROM banks WHERE emitter = ?", (emitter,))
@@ -189,11 +179,14 @@ class Database:
         return self._execute(query, (after, until_ns, count)).fetchall()
 
     def write(
-        self, cut_ns: int | None, changes: Iterable[tuple[str, StoredTrack | None]], progress: Progress
+        self,
+        cut_ns: int | None,
+        changes: Iterable[tuple[str, StoredTrack | None]],
+        fixes: Iterable[StoredFix],
+        progress: Progress,
     ) -> None:
         """One transaction: delete the banks newer than `cut_ns`, then save or delete each of `changes`."""
-        try:
-            self._execute("BEGIN")
+        with self._transaction():
             if cut_ns is not None:
                 self.delete_newer_than(cut_ns)
             for emitter, track in changes:
@@ -201,12 +194,9 @@ class Database:
                     self.delete(emitter)
                 else:
                     self.save(track)
+            for fix in fixes:
+                self.save_fix(fix)
             self._set_progress(progress)
-            self._execute("COMMIT")
-        except sqlite3.Error:
-            with suppress(sqlite3.Error):
-                self._connection.rollback()
-            raise
 
     def count(self) -> int:
         return int(self._execute("SELECT count(*) FROM banks").fetchone()[0])
@@ -222,8 +212,9 @@ class Database:
     def evict(self, count: int) -> int:
         """Delete the least established banks, oldest first."""
         query = """
-            DELETE FROM banks
-            WHERE rowid IN (SELECT rowid FROM banks ORDER BY min(pulses, ?), newest_ns LIMIT ?)
+            DELETE FROM banks WHERE rowid IN (
+                SELECT rowid FROM banks ORDER BY min(max(pulses, pulses_aside), ?), newest_ns LIMIT ?
+            )
         """
         return self._execute(query, (_ESTABLISHED_PULSES, count)).rowcount
 
@@ -242,48 +233,56 @@ class Database:
             self.close()
             raise
 
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        try:
+            self._execute("BEGIN")
+            yield
+            self._execute("COMMIT")
+        except sqlite3.Error:
+            with suppress(sqlite3.Error):
+                self._connection.rollback()
+            raise
+
+    def _migrate(self, progress: Progress) -> None:
+        for step in rows.MIGRATIONS[self._version :]:
+            for statement in step:
+                self._execute(statement)
+        self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        self._set_progress(progress)
+        self._version = FORMAT_VERSION
+
     def _check_identity(self, path: Path) -> None:
-        if self._execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+        if self._execute("PRAGMA application_id").fetchone()[0] != rows.APPLICATION_ID:
             raise DamagedStoreError("it is not a flightgeo store")
         (version,) = self._execute("PRAGMA user_version").fetchone()
-        if version > FORMAT_VERSION:
-            if self._is_rotten(version):
-                raise DamagedStoreError(f"its format number has turned into {version}")
+        marked = self._marked_version()
+        if version > FORMAT_VERSION and not _is_rotten(version, marked):
             raise InputError(
                 f"{path} has format {version}, newer than the format {FORMAT_VERSION} that this flightgeo "
                 "reads: upgrade flightgeo, or give another --state folder"
             )
+        if version != marked:
+            raise DamagedStoreError(f"its format number has turned into {version}")
+        self._version = version
         (body,) = self._execute("SELECT body FROM service").fetchone() or (None,)
-        if version < 1 or body not in BODIES:
-            raise DamagedStoreError("its format or body is unreadable")
+        if body not in BODIES:
+            raise DamagedStoreError("its body is unreadable")
         if body != self._body:
             raise InputError(
                 f'{path} was made for body = "{body}", but the settings say "{self._body}": '
                 "change the setting, or give another --state folder"
             )
 
-    def _is_rotten(self, version: int) -> bool:
-        """Whether the schema has our format, and the header's number is ours but for a bit or its high bytes.
-
-        Any other number may be meant, and a newer store must not be touched.
-        """
-        flipped = version ^ FORMAT_VERSION
-        query = "SELECT 1 FROM sqlite_master WHERE instr(sql, ?)"
-        is_ours = self._execute(query, (_FORMAT_MARK,)).fetchone() is not None
-        return is_ours and (flipped.bit_count() == 1 or flipped & 0xFF == 0)
+    def _marked_version(self) -> int | None:
+        """The format number that the schema holds."""
+        row = self._execute("SELECT sql FROM sqlite_master WHERE name = 'service'").fetchone()
+        mark = re.search(r"/\* format (\d+) \*/", str(row))
+        return None if mark is None else int(mark[1])
 
     def _set_progress(self, progress: Progress) -> None:
-        self._execute("UPDATE service SET time_ns = ?, next_fix = ?, next_recording = ?", progress)
-
-    def _checksum(self, emitter: str, newest_ns: int, unnamed: int, pulses: int, data: bytes) -> int:
-        # With the body in it, a row salvaged from another planet's store fails too.
-        return zlib.crc32(
-            data, zlib.crc32(f"{self._body} {emitter} {newest_ns} {unnamed:d} {pulses}".encode())
-        )
-
-    def _is_sound(self, row: tuple[Any, ...]) -> bool:
-        kinds = tuple(type(value) for value in row)
-        return kinds == (str, int, int, int, bytes, int) and row[5] == self._checksum(*row[:5])
+        self._execute("DELETE FROM service")
+        self._execute("INSERT INTO service VALUES (?, ?, ?)", rows.progress_row(self._body, progress))
 
 
 def log_of(path: Path) -> Path:
@@ -304,5 +303,12 @@ def _check_header(path: Path) -> None:
         raise DamagedStoreError("it has no SQLite header")
 
 
-def _is_count(value: object) -> bool:
-    return type(value) is int and value >= 0
+def _is_rotten(version: int, marked: int | None) -> bool:
+    """Whether the schema has a format of ours, and the header's number is that but for a bit or high bytes.
+
+    Any other number may be meant, and a newer store must not be touched.
+    """
+    if marked is None or marked > FORMAT_VERSION:
+        return False
+    flipped = version ^ marked
+    return flipped.bit_count() == 1 or flipped & 0xFF == 0

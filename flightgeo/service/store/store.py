@@ -13,7 +13,8 @@ from flightgeo.service import events
 from flightgeo.service.events import Report
 from flightgeo.service.folders import FolderLock
 from flightgeo.service.settings import StoreSettings
-from flightgeo.service.store.database import Database, Progress, is_damage, log_of
+from flightgeo.service.store.database import Database, is_damage, log_of
+from flightgeo.service.store.rows import Progress, StoredFix
 from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
 
@@ -55,6 +56,7 @@ class Store:
         # What the file does not hold yet: first the cut, then each bank or its deletion.
         self._cut_ns: int | None = None
         self._changes: dict[str, StoredTrack | None] = {}
+        self._fixes: dict[str, StoredFix] = {}
         self._saved_progress = self.progress
         self._bytes_since_check = sys.maxsize  # The cap may be lower than it was.
         self._count_and_size: tuple[int, int] | None = None
@@ -93,7 +95,21 @@ class Store:
 
     def delete(self, emitter: str) -> None:
         self._changes[emitter] = None
+        self._fixes.pop(emitter, None)
         self._bytes_since_check += _ENTRY_OVERHEAD_BYTES
+
+    def save_fix(self, fix: StoredFix) -> None:
+        self._fixes[fix.emitter] = fix
+        self._bytes_since_check += len(fix.message)
+
+    def fixes(self, after_seq: int, count: int) -> list[StoredFix]:
+        """Each emitter's latest fix: the first `count` after a number."""
+        stored = self._attempt(
+            lambda database: database.fixes(after_seq, count + len(self._changes)), list[StoredFix]()
+        )
+        found = [fix for fix in stored if fix.emitter not in self._fixes]
+        found += [fix for fix in self._fixes.values() if fix.seq > after_seq]
+        return list(itertools.islice((fix for fix in sorted(found) if self.fetch(fix.emitter)), count))
 
     def delete_newer_than(self, t_ns: int) -> None:
         self._cut_ns = min(t_ns, self._until_ns)
@@ -252,11 +268,12 @@ class Store:
             self._database = None
 
     def _write(self, database: Database) -> None:
-        database.write(self._cut_ns, self._changes.items(), self.progress)
+        database.write(self._cut_ns, self._changes.items(), self._fixes.values(), self.progress)
         if self._changes or self._cut_ns is not None:
             self._count_and_size = None
         self._cut_ns, self._saved_progress = None, self.progress
         self._changes.clear()
+        self._fixes.clear()
         cap_bytes = self._settings.max_mb * 2**20
         if self._bytes_since_check > cap_bytes / 100:
             self._bytes_since_check = 0
@@ -281,10 +298,12 @@ class Store:
         room_bytes = MAX_UNSAVED_BYTES
         waiting = [track for track in self._changes.values() if track is not None]
         for track in sorted(waiting, key=lambda track: (track.pulses, track.newest_ns), reverse=True):
-            room_bytes -= len(track.data) + _ENTRY_OVERHEAD_BYTES
+            fix = self._fixes.get(track.emitter)
+            room_bytes -= len(track.data) + (len(fix.message) if fix else 0) + _ENTRY_OVERHEAD_BYTES
             if room_bytes < 0:
                 del self._changes[track.emitter]
                 self._lost += 1
+        self._fixes = {name: fix for name, fix in self._fixes.items() if self._changes.get(name)}
 
     def _may_be_on_disk(self, emitter: str) -> bool:
         return self._attempt(lambda database: database.fetch(emitter) is not None, self._path.exists())

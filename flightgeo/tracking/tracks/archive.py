@@ -9,6 +9,7 @@ class StoredTrack(NamedTuple):
     unnamed: bool  # the tracker chose its name
     pulses: int
     data: bytes
+    pulses_aside: int = 0  # the most in any bank that it has set aside
 
 
 class Archive(Protocol):

@@ -159,11 +159,11 @@ def test_a_gzipped_copy_is_read_and_counts_once(tmp_path, short_flight):
     assert play([tmp_path / "copy"])[1] == play([path, tmp_path / "copy"])[1] == live
 
 
-@pytest.mark.parametrize(("profile", "words"), [("ros2", "not one that"), ("flightgeo", "format 2, newer")])
+@pytest.mark.parametrize(("profile", "words"), [("ros2", "not one that"), ("flightgeo", "format 3, newer")])
 def test_a_foreign_or_newer_file_is_refused(tmp_path, profile, words):
     writer = Writer(str(tmp_path / "other.mcap"))
     writer.start(profile)
-    writer.add_message(writer.register_channel("start", "msgpack", 0), 0, msgpack.packb({"format": 2}), 0)
+    writer.add_message(writer.register_channel("start", "msgpack", 0), 0, msgpack.packb({"format": 3}), 0)
     writer.finish()
     with pytest.raises(InputError, match=words):
         play([tmp_path / "other.mcap"])

@@ -1,12 +1,15 @@
 import resource
+import shutil
 import sqlite3
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 import pytest
 
 from flightgeo.service.settings import StoreSettings
 from flightgeo.service.store import store as store_module
-from flightgeo.service.store.database import Progress, is_damage
+from flightgeo.service.store.database import is_damage
+from flightgeo.service.store.rows import Progress, StoredFix
 from flightgeo.service.store.store import STORE_NAME, Store, scratch_archive
 from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces import InputError
@@ -147,9 +150,9 @@ def test_another_body_and_a_newer_format_are_refused_untouched(tmp_path):
     path = fill(tmp_path, 1)
     with pytest.raises(InputError, match=r'"earth".*"mars"'), opened(tmp_path, "mars"):
         pass
-    run_sql(path, "PRAGMA user_version = 2")
+    run_sql(path, "PRAGMA user_version = 7")
     before = path.read_bytes()
-    with pytest.raises(InputError, match="format 2, newer"), opened(tmp_path):
+    with pytest.raises(InputError, match="format 7, newer"), opened(tmp_path):
         pass
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
 
@@ -167,7 +170,7 @@ def test_a_damaged_format_number_costs_no_bank(tmp_path, offset, flip):
 def test_a_newer_format_one_bit_from_ours_is_still_refused(tmp_path):
     path = fill(tmp_path, 1)
     run_sql(path, "PRAGMA user_version = 3")
-    path.write_bytes(path.read_bytes().replace(b"format 1", b"format 3"))
+    path.write_bytes(path.read_bytes().replace(b"format 2", b"format 3"))
     with pytest.raises(InputError, match="format 3, newer"), opened(tmp_path):
         pass
 
@@ -260,3 +263,49 @@ def test_a_scratch_archive_gives_back_what_was_saved():
         archive.save(track("b", 9))
         archive.delete_newer_than(5)
         assert (archive.load("a"), archive.load("b"), archive.unnamed()) == (track("a").data, None, ["a"])
+
+
+def test_each_emitters_latest_fix_is_kept_for_as_long_as_its_bank(tmp_path):
+    with opened(tmp_path) as store:
+        for seq, name in enumerate(["a", "b", "c", "gone"]):
+            store.save(track(name))
+            store.save_fix(StoredFix(seq, name, b"first"))
+        store.commit()
+        store.save(track("a"))
+        store.save_fix(StoredFix(4, "a", b"second"))
+        store.save_fix(StoredFix(5, "never had a bank", b"first"))
+        store.delete("gone")
+        for _ in range(2):
+            assert store.fixes(-1, 9) == [(1, "b", b"first"), (2, "c", b"first"), (4, "a", b"second")]
+            assert (store.fixes(1, 1), store.fixes(4, 9)) == ([(2, "c", b"first")], [])
+            store.commit()
+
+
+def released_store(folder):
+    """A copy of a store in format 1, and what plain SQL finds in it."""
+    path = shutil.copy(Path(__file__).parents[2] / "formats/v1" / STORE_NAME, folder)
+    with closing(sqlite3.connect(path)) as connection:
+        banks = connection.execute("SELECT emitter, data FROM banks ORDER BY newest_ns").fetchall()
+        return banks, connection.execute("SELECT time_ns, next_fix, next_recording FROM service").fetchone()
+
+
+def test_a_store_of_format_1_is_migrated_whole(tmp_path):
+    banks, progress = released_store(tmp_path)
+    for _ in range(2):
+        with opened(tmp_path) as store:
+            assert [(name, store.load(name)) for name, _ in banks] == banks
+            assert (store.progress[:3], store.events) == (progress, [])
+            assert [fix.seq for fix in store.fixes(-1, 9)] == list(range(progress[1] - 5, progress[1]))
+    with closing(sqlite3.connect(tmp_path / STORE_NAME)) as connection:
+        assert connection.execute("PRAGMA user_version").fetchone() == (2,)
+
+
+def test_a_store_of_format_1_on_a_full_disk_is_read_as_it_is_and_migrated_later(tmp_path):
+    banks, progress = released_store(tmp_path)
+    with ExitStack() as stack:
+        with full_disk():
+            store = stack.enter_context(opened(tmp_path))
+            during = [(name, store.load(name)) for name, _ in banks], store.progress[:3], store.fixes(-1, 9)
+        store.retry()
+        assert during == (banks, progress, [])
+        assert (len(store.fixes(-1, 9)), store.events) == (5, ["store_degraded", "store_recovered"])
