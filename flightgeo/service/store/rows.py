@@ -24,7 +24,9 @@ MIGRATIONS: Final = (
         "CREATE INDEX unnamed_banks ON banks (emitter) WHERE unnamed",
     ),
     (
-        "CREATE TABLE fixes (id INTEGER PRIMARY KEY, seq INTEGER, emitter TEXT UNIQUE, message BLOB, checksum)",
+        """CREATE TABLE fixes (
+            id INTEGER PRIMARY KEY, seq INTEGER, emitter TEXT UNIQUE, message BLOB, checksum INTEGER
+        )""",
         # Format 1 kept no fixes. Each bank gets the latest number that its fix can have had.
         """INSERT INTO fixes
             SELECT seq, seq, emitter, x'', 0 FROM (
