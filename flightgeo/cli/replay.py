@@ -4,16 +4,26 @@ import argparse
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from flightgeo.cli.arguments import add_cluster, open_cluster
+from flightgeo.cli.reading_flags import add_reading_flags, reading_options
 from flightgeo.ground.files.inputs import InputFile, Kind, open_input
 from flightgeo.ground.files.reading import WARNINGS, warn
 from flightgeo.ground.replay import FileReplay
-from flightgeo.ground.results.exports import check_export_path, export, needs_history
-from flightgeo.ground.results.replay_result import MAX_WARNINGS, ReplayResult
+from flightgeo.ground.results.exports import (
+    advice_on_tracks,
+    check_export_body,
+    check_export_path,
+    export,
+    needs_history,
+)
+from flightgeo.ground.results.likely_cause import why_nothing_was_used
+from flightgeo.ground.results.replay_result import ReplayResult
+from flightgeo.ground.results.summary import MAX_WARNINGS, ReplaySummary
+from flightgeo.ground.results.verdict import Verdict, verdict_on
 from flightgeo.service.outbox import Outbox
 from flightgeo.service.recording.playback import Playback, recordings_in
 from flightgeo.service.settings import load_settings
@@ -34,7 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="JSON Lines, detections tables and orbits (OEM, SP3, TLE); or recordings, or a folder of them",
+        help="JSON Lines, tables of detections or pairs, and orbits (OEM, OMM, SP3, TLE, a table of states); "
+        "or recordings, or a folder of them",
     )
     parser.add_argument(
         "--config", type=Path, metavar="FILE", help="settings; for a recording, in place of the recorded ones"
@@ -45,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="write the result as .html, .geojson, .kml, .csv or .png; may be repeated",
+        help="write the result as .html, .geojson, .kml, .csv, .cot or .png, or the tracks as "
+        ".track.csv or .track.geojson; may be repeated",
     )
     parser.add_argument(
         "--verify",
@@ -53,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"compare with a recording's own outputs, and exit {EXIT_DIFFERENT} if they differ",
     )
     add_cluster(parser)
+    add_reading_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -68,25 +81,37 @@ def _run(arguments: argparse.Namespace, stack: ExitStack) -> int:
 
     with _progress() as show:
         show("Reading", 0.0)
-        replay = _prepare([stack.enter_context(open_input(path)) for path in paths], arguments, stack)
+        options = reading_options(arguments)
+        files = [stack.enter_context(open_input(path, options)) for path in paths]
+        replay = _prepare(files, arguments, stack)
+        for path in arguments.export:
+            check_export_body(path, replay.settings.body)
         result = None
         if show_table or arguments.export:
             history = any(map(needs_history, arguments.export))
             result = stack.enter_context(ReplayResult(replay.settings, [p.name for p in paths], history))
-        _play(replay, result, show, as_json_lines=show_table is None)
+        summary = result or ReplaySummary(replay.settings)
+        _play(replay, summary, show, as_json_lines=show_table is None)
+        summary.add_dropped(replay.dropped)
+        warnings.copy_to(summary)
         if result is not None:
-            result.add_dropped(replay.dropped)
-            warnings.copy_to(result)
             for path in arguments.export:
                 show("Exporting", 1.0)
                 export(result, path)
 
-    if show_table and result is not None:
+    # A flight may have heard nothing, and its verification stands by itself.
+    may_be_idle = isinstance(replay, Playback) and (arguments.verify or not summary.toa.count)
+    cause = None if may_be_idle else why_nothing_was_used(summary)
+    if not cause and show_table and result is not None:
         show_table(result)
-    else:
-        _report_dropped(replay.dropped)
+    elif not cause:
+        _tell_verdict(verdict_on(summary))
     for path in arguments.export:
         _tell(f"wrote {path}")
+    if result is not None and (advice := advice_on_tracks(result, arguments.export)):
+        _tell(advice)
+    if cause:
+        raise InputError(f"none of the input could be used: {cause}")
     return _report_verification(replay) if isinstance(replay, Playback) and arguments.verify else 0
 
 
@@ -140,16 +165,16 @@ def _prepare(
 
 
 def _play(
-    replay: FileReplay | Playback, result: ReplayResult | None, show: ShowProgress, as_json_lines: bool
+    replay: FileReplay | Playback, summary: ReplaySummary, show: ShowProgress, as_json_lines: bool
 ) -> None:
     # A recording's outputs come numbered and throttled as they were in flight.
     outbox = Outbox() if isinstance(replay, FileReplay) else None
     encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
     for count, (message, outputs) in enumerate(replay.steps()):
-        if result is not None:
-            if message is not None:
-                result.add_input(message)
-            result.add_outputs(outputs)
+        if message is not None:
+            summary.add_input(message)
+        if outputs:
+            summary.add_outputs(outputs)  # before events are throttled, so that all are counted
         if outputs and as_json_lines:
             for topic, fields in outbox.stamp(outputs) if outbox else outputs:
                 sys.stdout.write(encode({"topic": topic, **fields}) + "\n")
@@ -193,9 +218,12 @@ def _can_draw() -> bool:
     return True
 
 
-def _report_dropped(dropped: Mapping[str, int]) -> None:
-    if counts := [f"{count:,} {cause}" for cause, count in sorted(dropped.items()) if count]:
-        _tell(f"dropped: {', '.join(counts)}")
+def _tell_verdict(verdict: Verdict) -> None:
+    """Beside JSON Lines, and only if there is something to tell."""
+    if verdict.findings:
+        _tell(verdict.headline)
+    for line in (*(finding.text for finding in verdict.findings), *verdict.checks):
+        _tell(f"  {line}")
 
 
 def _report_verification(playback: Playback) -> int:
@@ -230,7 +258,7 @@ class _Warnings(logging.Handler):
         if len(self._first) < MAX_WARNINGS:
             self._first.append(record.getMessage())
 
-    def copy_to(self, result: ReplayResult) -> None:
+    def copy_to(self, summary: ReplaySummary) -> None:
         for text in self._first:
-            result.add_warning(text)
-        result.warning_count += self._count - len(self._first)
+            summary.add_warning(text)
+        summary.warning_count += self._count - len(self._first)

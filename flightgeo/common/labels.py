@@ -66,14 +66,17 @@ def ellipse_text(ellipse: Ellipse) -> str:
 def status_text(fix: Fix) -> str:
     if fix.status == "resolved":
         return fix.status
-    text = f"{standing(fix)}: {count_text(len(candidates(fix)), 'mode')}"
-    return f"{text}, {elsewhere_text(fix)}" if elsewhere_text(fix) else text
+    count, doubt = len(candidates(fix)), elsewhere_text(fix)
+    if count == 1:
+        return f"{standing(fix)}: one likely place" + (f", but {doubt}" if doubt else "")
+    return f"{standing(fix)}: {count:,} possible places" + (f", and {doubt}" if doubt else "")
 
 
 def elsewhere_text(fix: Fix) -> str:
     """Empty if the fix has no catch-all mode."""
     probability = elsewhere_probability(fix)
-    return f"{100 * probability:.2g} % elsewhere" if probability else ""
+    chance = f"{100 * probability:.2g} %" if probability < 0.99 else percent_text(probability, 0)
+    return f"the chance that it is somewhere else is {chance}" if probability else ""
 
 
 def vec3(values: list[float]) -> Vec3:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from flightgeo.geometry.body import BODIES
-from flightgeo.ground.files.inputs import ORBIT_KINDS, InputFile, Kind
+from flightgeo.ground.files.inputs import ORBIT_KINDS, TABLE_KINDS, InputFile, Kind
 from flightgeo.ground.files.json_lines import read_json_lines
 from flightgeo.ground.files.reading import warn
 from flightgeo.ground.merging import merge_by_time
@@ -34,7 +34,7 @@ class FileReplay:
             if file.kind is Kind.EMPTY:
                 warn(f"{file.path} is empty.")
 
-        self._tables = [self._read_table(file) for file in files if file.kind is Kind.TABLE]
+        self._tables = [self._read_table(file) for file in files if file.kind in TABLE_KINDS]
         streams = [read_json_lines(file, self.dropped) for file in self._streamed]
         self._messages = merge_by_time([*streams, *(table.detections() for table in self._tables)])
 
@@ -78,7 +78,7 @@ class FileReplay:
         if not orbits and not self._streamed:
             raise InputError(
                 f"{self._tables[0].path}: no orbit for {', '.join(self._tables[0].times_by_satellite())}. "
-                "Add an orbit file (OEM, SP3 or TLE), or JSON Lines with nav messages."
+                "Add an orbit file (OEM, OMM, SP3, TLE or a table of states), or nav messages."
             )
         navigation = OrbitNavigation(
             orbits, self.settings, self._tables, self._streamed, self._messages, self.dropped

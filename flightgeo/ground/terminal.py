@@ -14,12 +14,15 @@ from rich.text import Text
 from flightgeo.common import labels
 from flightgeo.common.candidates import candidates, standing
 from flightgeo.ground.results.replay_result import ReplayResult
+from flightgeo.ground.results.tracks import movement_text
+from flightgeo.ground.results.verdict import Verdict, verdict_on
 from flightgeo.ground.time_scales import utc_seconds_text
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.names import printable
 
 MAX_PRINTED_EMITTERS: Final = 40
 _STATUS_STYLES: Final = {"resolved": "green", "ambiguous": "yellow", "tentative": "dim"}
+_VERDICT_STYLES: Final = {"sound": "green", "notes": "yellow", "suspect": "bold red"}
 _LEAST_NAME_WIDTH: Final = 8
 _WHOLE_NAME_WIDTH: Final = 24  # a second-generation beacon's identity has 23 digits
 
@@ -92,8 +95,9 @@ def _emitter_cells(fix: Fix, now_ns: int | None) -> list[str]:
 
 
 def print_emitters(result: ReplayResult) -> None:
-    """The table that ends a replay."""
+    """What ends a replay: the verdict on the data, and then the table."""
     console = plain_console()
+    _print_verdict(console, verdict_on(result))
     emitters, resolved, tentative = result.counts()
     if fixes := result.most_heard(MAX_PRINTED_EMITTERS):
         console.print(emitter_table(fixes, console.width))
@@ -102,17 +106,28 @@ def print_emitters(result: ReplayResult) -> None:
         if not fix.tentative and (doubt := labels.elsewhere_text(fix)):
             doubted.setdefault(doubt, []).append(printable(fix.emitter))
     for doubt, names in doubted.items():
-        console.print(f"{doubt}, in case of bad detections: {', '.join(names)}")
+        console.print(f"{', '.join(names)}: {doubt}.")
+    for fix in fixes:
+        if movement := movement_text(result.track(fix.emitter)):
+            console.print(f"{printable(fix.emitter)} {movement}.")
     if emitters > MAX_PRINTED_EMITTERS:
         console.print(f"These are the {MAX_PRINTED_EMITTERS} with the most pulses. --export writes them all.")
     console.print(
         f"\n{labels.count_text(emitters - tentative, 'emitter')}, {resolved:,} resolved, "
-        f"from {labels.count_text(result.detections, 'detection')}."
+        f"from {labels.count_text(result.toa.count, 'detection')}."
     )
     if tentative:
         console.print(f"Also {labels.count_text(tentative, 'tentative track')}, which may be chance.")
-    if result.dropped:
-        console.print(f"Dropped: {counts_text(result.dropped)}.")
+
+
+def _print_verdict(console: Console, verdict: Verdict) -> None:
+    console.print(Text(printable(verdict.headline), _VERDICT_STYLES[verdict.level]))
+    lines = Table.grid(padding=(0, 1))
+    for finding in verdict.findings:
+        lines.add_row(Text(" !", "bold red") if finding.is_grave else " -", Text(printable(finding.text)))
+    for check in verdict.checks:
+        lines.add_row(" >", Text(printable(check)))
+    console.print(*([lines] if lines.rows else []), "", sep="\n")
 
 
 def counts_text(counts: dict[str, int]) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Final, NamedTuple
 
 import astropy_iers_data
+import erfa
 
 from flightgeo.ground.files.reading import warn
 
@@ -22,6 +23,7 @@ GPS_EPOCH_MJD: Final = 44_244
 
 # What each uniform scale's clock reads, less GPS time.
 AHEAD_OF_GPS_NS: Final = {"GPS": 0, "TAI": 19 * SECOND_NS, "TT": 51_184_000_000, "BDT": -14 * SECOND_NS}
+UNIX_AT_GPS_EPOCH_NS: Final = (GPS_EPOCH - date(1970, 1, 1)).days * DAY_NS
 
 _LAST_YEAR: Final = 2_200
 _MONTHS: Final = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -68,6 +70,12 @@ def parse_time(text: str, scale: str = "UTC") -> Stamp:
     return Stamp(t_ns, 10 ** max(0, 9 - len(fraction)) if found["second"] else 60 * SECOND_NS)
 
 
+def from_unix_ns(unix_ns: int) -> int:
+    """Unix time gives each UTC day 86,400 seconds."""
+    day, into_day_ns = divmod(unix_ns - UNIX_AT_GPS_EPOCH_NS, DAY_NS)
+    return day_start_ns(day) + into_day_ns
+
+
 def day_start_ns(day: int) -> int:
     """GPS time at the UTC midnight that begins a day, counted from the GPS epoch."""
     return (day * DAY_S + _gps_less_utc_s(day)) * SECOND_NS
@@ -95,6 +103,12 @@ def utc_seconds_text(t_ns: int) -> str:
     return f"{utc_text(t_ns)[:19]}Z"
 
 
+def viewer_time_text(t_ns: int) -> str:
+    """The same to the millisecond, for map viewers. They know no leap second, so time stands still in one."""
+    text = utc_text(t_ns)
+    return f"{text[:17]}59.999Z" if text[17:19] == "60" else f"{text[:23]}Z"
+
+
 def warn_if_leap_seconds_unknown(source: object, t_ns: int) -> None:
     """For times that were read as UTC."""
     expiry_day = _leap_seconds().expiry_day
@@ -112,6 +126,10 @@ def _gps_ns(minutes: int, into_minute_ns: int, scale: str) -> int:
         start_ns = day_start_ns(day)
         if minute == 1_439:
             minute_s += _gps_less_utc_s(day + 1) - _gps_less_utc_s(day)
+    elif scale == "TDB":  # at the Earth's centre, where it swings 1.7 ms about TT in a year
+        into_day = (minute * 60 * SECOND_NS + into_minute_ns) / DAY_NS
+        ahead_of_tt_s = erfa.dtdb(erfa.DJM0 + GPS_EPOCH_MJD + day, into_day, 0.0, 0.0, 0.0, 0.0)
+        start_ns = day * DAY_NS - AHEAD_OF_GPS_NS["TT"] - round(float(ahead_of_tt_s) * SECOND_NS)
     else:
         start_ns = day * DAY_NS - AHEAD_OF_GPS_NS[scale]
     if into_minute_ns >= minute_s * SECOND_NS:

@@ -15,6 +15,7 @@ from flightgeo_interfaces.telemetry import Nav
 from support import orbit_texts as made
 from support.orbit_texts import BEACON_M, FORMATION, START_NS, Circle
 
+UNIX_LESS_GPS_NS = (315_964_800 - 18) * 10**9
 DETECTIONS = made.detections()
 TABLE = made.table(DETECTIONS)
 NAVIGATION = made.navigation(range(0, 121, 10))
@@ -175,10 +176,13 @@ def test_lesser_gaps_in_the_orbits_are_warnings(replay, caplog):
             [TABLE, OEM.replace("2021-", "2020-")],
             r"file1 covers no detection in .*file0: 2021.* outside the span",
         ),
-        ([made.table(DETECTIONS[::3]), OEM], "from one satellite"),
+        (
+            [made.table(row | {"t_ns": row["t_ns"] + UNIX_LESS_GPS_NS} for row in DETECTIONS), OEM],
+            "is Unix time",
+        ),
         ([json.dumps(DETECTIONS, indent=1)], "not JSON Lines"),
     ],
-    ids=["no orbits", "no detections", "other names", "other year", "one satellite", "json array"],
+    ids=["no orbits", "no detections", "other names", "other year", "unix time", "json array"],
 )
 def test_files_that_can_give_no_fix_are_refused(replay, contents, said):
     with pytest.raises(InputError, match=said):

@@ -75,7 +75,7 @@ def test_closing_table_names_the_doubted_and_counts_tentative_tracks_apart(capsy
         print_emitters(result)
     text = " ".join(capsys.readouterr().out.split())
     assert text.index("buoy ambiguous 98 %") < text.index("a-blip tentative")
-    assert "2 % elsewhere, in case of bad detections: buoy 1 emitter, 0 resolved" in text
+    assert "buoy: the chance that it is somewhere else is 2 %. 1 emitter, 0 resolved" in text
     assert "Also 1 tentative track," in text
 
 

@@ -12,17 +12,17 @@ from numpy.typing import NDArray
 
 from flightgeo.common.labels import latitude_text, length_text, longitude_text, vec3
 from flightgeo.geometry.body import Body, east_north
-from flightgeo.ground.drawing.coastlines import Shore, shores
+from flightgeo.ground.drawing.coastlines import Shore, borders, shores
 from flightgeo.ground.drawing.figures import FAINT, INK
+from flightgeo.ground.drawing.map_labels import BACKING, Labels
 from flightgeo.ground.drawing.outlines import Array, normalised, to_lon_lat, to_normals
 
-_BACKING: Final = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "boxstyle": "round,pad=0.15"}
 _BACKGROUNDS: Final = {"earth": "#e6f0f7", "mars": "#f6e9de"}
 _LAND: Final = "#f7f4ea"
 _SHORE: Final = "#1f293399"
+_BORDER: Final[dict[str, Any]] = {"color": "#a8907a", "linewidth": 0.5, "zorder": 1.65, "gid": "borders"}
 _GRATICULE: Final[dict[str, Any]] = {"color": "#7d8b99", "alpha": 0.3, "linewidth": 0.5, "zorder": 1.6}
-_STEPS_DEG: Final = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 45)
-_SMALLEST_VIEW_RAD: Final = math.radians(3)
+_STEPS_DEG: Final = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 45)
 _WIDEST_VIEW_RAD: Final = math.radians(100)
 _CONTINENT_KM2: Final = 1e6
 _SPECK_KM2_PER_RAD2: Final = 1_800.0  # smaller islands would be dots in a view of this size
@@ -52,6 +52,7 @@ class Map:
     def __init__(self, axes: Axes, body: Body) -> None:
         self.axes = axes
         self.body = body
+        self._labels = Labels(axes)
         axes.set_facecolor(_BACKGROUNDS[body.name])
         axes.set_aspect("equal")
         axes.spines[:].set_visible(True)
@@ -65,18 +66,8 @@ class Map:
     def points(self, normals: Array, **style: Any) -> None:
         self.axes.plot(*self.project(normals.reshape(-1, 3)).T, linestyle="none", **style)
 
-    def label(self, normal: Array, text: str, below: bool = False, **style: Any) -> None:
-        x, y = self.project(normal)
-        self.axes.annotate(
-            text,
-            (x, y),
-            (6, -11 if below else 5),
-            textcoords="offset points",
-            bbox=_BACKING,
-            zorder=9,
-            clip_on=True,
-            **style,
-        ).set_in_layout(False)
+    def label(self, normal: Array, text: str, **style: Any) -> None:
+        self._labels.add(self.project(normal), text, **style)
 
     def _draw_land(self, rings: list[Array], outlines: list[Array]) -> None:
         if rings:
@@ -97,6 +88,7 @@ class WorldMap(Map):
             axis.set_major_formatter(FuncFormatter(lambda degrees, _, text=text: text(degrees, "g")))
         known = shores(body, coarse=True)
         self._draw_land([self.project(shore.normals) for shore in known], [_outline(s) for s in known])
+        self.line(joined(borders(body, coarse=True)), **_BORDER)
 
     def project(self, normals: Array) -> Array:
         return to_lon_lat(normals)
@@ -117,18 +109,22 @@ class LocalMap(Map):
         normals: Array,
         aspect: float = 1.0,
         margin: float = 1.25,
+        smallest_view_deg: float = 3.0,
     ) -> None:
         super().__init__(axes, body)
         self._basis = _basis_at(centre_of(normals))
         corners = self.project(normals)
         self._basis = _basis_at(self._unproject((corners.min(axis=0) + corners.max(axis=0)) / 2))
         reach = np.abs(self.project(normals)).max(axis=0) * margin
-        smallest, widest = (2 * math.tan(angle / 2) for angle in (_SMALLEST_VIEW_RAD, _WIDEST_VIEW_RAD))
+        smallest, widest = (
+            2 * math.tan(angle / 2) for angle in (math.radians(smallest_view_deg), _WIDEST_VIEW_RAD)
+        )
         height = float(np.clip(max(reach[0] / aspect, reach[1]), smallest, widest))
         self._half_size = np.array([height * aspect, height])
         self._corner_rad = 2 * math.atan(float(np.linalg.norm(self._half_size)) / 2)
         axes.set(xlim=(-height * aspect, height * aspect), ylim=(-height, height), xticks=[], yticks=[])
         self._draw_shores()
+        self._draw_borders()
         self._draw_graticule()
         self._draw_scale()
 
@@ -171,6 +167,18 @@ class LocalMap(Map):
         turns = sum(_turns_round(sea, ring) for ring in rings)
         frame = 2 * self._half_size * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
         self._draw_land(rings + [frame if turns < 0 else frame[::-1]] * abs(turns), outlines)
+
+    def _draw_borders(self) -> None:
+        normals = joined(borders(self.body, coarse=self._corner_rad > 1.1))
+        corners = self.project(normals)
+        near = (np.abs(corners) < self._half_size + 0.05).all(axis=1)
+        # A long straight border may cross the view with only one end near it.
+        near |= (np.roll(near, 1) | np.roll(near, -1)) & np.isfinite(corners[:, 0])
+        cells = np.round(corners / self._half_size[1] * _CELLS_IN_HALF_VIEW)
+        kept = np.diff(cells, axis=0, prepend=np.nan).any(axis=1) | ~np.roll(near, -1)
+        self.line(
+            np.where(near[:, None], normals, np.nan)[(near & kept) | (~near & np.roll(near, 1))], **_BORDER
+        )
 
     def _draw_graticule(self) -> None:
         lon_deg, lat_deg = to_lon_lat(self._basis[2])
@@ -218,7 +226,7 @@ class LocalMap(Map):
         x, y = -self._half_size + 0.08 * self._half_size[1]
         self.axes.plot([x, x + length_m / self.body.radius_m], [y, y], color=INK, linewidth=1.5, zorder=8)
         self.axes.annotate(
-            length_text(length_m), (x, y), (0, 4), textcoords="offset points", fontsize=7, bbox=_BACKING
+            length_text(length_m), (x, y), (0, 4), textcoords="offset points", fontsize=7, bbox=BACKING
         )
 
 

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from typing import Final
 
 from flightgeo.ground.files.inputs import InputFile
-from flightgeo.ground.files.reading import MAX_LINE_CHARACTERS, least_sigma, warn
+from flightgeo.ground.files.reading import MAX_LINE_CHARACTERS, least_sigma, satellite_key, warn
 from flightgeo_interfaces.codec import from_map
 from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.telemetry import Nav, Toa
 
 # A log of the whole bus holds these too. They are no mistake, and no input.
 _OUTPUT_TOPICS: Final = ("fix", "event", "status", "truth")
+_NUMBER_FIELDS: Final = {*Nav.model_fields, *Toa.model_fields} - {"sat", "emitter"}
 # Tools that hold JSON's numbers as floats round times to 128 or 256 ns, and may print 17 digits of that.
 _FLOAT_STEPS_NS: Final = (100, 128)
 _ROUND_TIMES_IN_A_ROW: Final = 12
@@ -20,6 +21,7 @@ _ROUND_TIMES_IN_A_ROW: Final = 12
 
 def read_json_lines(file: InputFile, dropped: Counter[str]) -> Iterator[Nav | Toa]:
     """The file's telemetry in its own order. An unreadable line is reported, counted and skipped."""
+    renamed = file.options.satellites
     any_read = False
     round_times = 0
     for number, line in file.lines:
@@ -38,6 +40,8 @@ def read_json_lines(file: InputFile, dropped: Counter[str]) -> Iterator[Nav | To
                 )
         if message is not None:
             any_read = True
+            if renamed and isinstance(message, Toa) and (name := renamed.get(satellite_key(message.sat))):
+                message = message.model_copy(update={"sat": name})
             yield message
     if not any_read:
         warn(f"{file.path} holds no nav or toa message that can be read.")
@@ -63,5 +67,17 @@ def _telemetry(line: str) -> Nav | Toa | None:
         raise InputError("not a JSON object")
     if fields.get("topic") in _OUTPUT_TOPICS:
         return None
-    message = from_map(fields)
+    try:
+        message = from_map(fields)
+    except InputError as error:
+        if quoted := [key for key, value in fields.items() if key in _NUMBER_FIELDS and _is_text(value)]:
+            raise InputError(
+                f"the numbers in {', '.join(quoted)} are in quotation marks, which make them text"
+            ) from error
+        raise
     return message if isinstance(message, Nav | Toa) else None
+
+
+def _is_text(value: object) -> bool:
+    first = value[0] if isinstance(value, list) and value else value
+    return isinstance(first, str) and first.lstrip("-+ ")[:1].isdigit()

@@ -39,10 +39,17 @@ class Doubt(NamedTuple):
     reason: str
 
 
+class Identity(NamedTuple):
+    """What tells two objects of one name apart. What a file does not give is empty."""
+
+    number: str = ""  # in the catalogue
+    designator: str = ""  # as in 1998-067A
+
+
 class Arc(ABC):
     path: Path
     name: str
-    identity: str | None  # tells two objects of one name apart
+    identity: Identity
     start_ns: int
     stop_ns: int
     epoch_ns: int  # a good time for a scenario to start
@@ -65,14 +72,14 @@ class Arc(ABC):
 
 
 class FileOrbit:
-    def __init__(self, arcs: list[Arc]) -> None:
+    def __init__(self, arcs: list[Arc], name: str = "") -> None:
         self.arcs = sorted(arcs, key=lambda arc: (arc.start_ns, arc.stop_ns))
-        self.name = self.arcs[0].name
+        self.name = name or self.arcs[0].name
         self.start_ns = self.arcs[0].start_ns
         self.stop_ns = max(arc.stop_ns for arc in arcs)
         self.epoch_ns = min(arc.epoch_ns for arc in arcs)
         self.files = ", ".join(dict.fromkeys(str(arc.path) for arc in arcs))
-        self._identities = sorted({(arc.identity or "", type(arc).__name__) for arc in arcs if arc.identity})
+        self._rivals = _two_objects(self.arcs)
 
     def states(self, t_ns: Times) -> tuple[Floats, Floats]:
         """Body-fixed position and velocity. A time that the files do not cover is refused."""
@@ -91,7 +98,12 @@ class FileOrbit:
 
     def arcs_for(self, t_ns: Times, pass_start_ns: Times) -> Iterator[tuple[Arc, NDArray[np.bool_]]]:
         """Each arc that serves some of the times, and which."""
-        self._check_is_one_object()
+        # Only when it is used: a whole catalogue has many objects of one name, and is still of use.
+        if self._rivals:
+            raise InputError(
+                f"{self.files}: the objects {' and '.join(self._rivals)} are both called {self.name!r}. "
+                "Ask for one by its catalogue number or designator, or leave the other out."
+            )
         least = np.full(len(t_ns), np.inf)
         choice = np.full(len(t_ns), -1)
         for index, arc in enumerate(self.arcs):
@@ -118,12 +130,12 @@ class FileOrbit:
         covered = " and ".join(" to ".join(map(utc_seconds_text, span)) for span in sorted(nearest))
         return f"{when} lies outside the span of the orbit of {self.name}, {covered}"
 
-    def _check_is_one_object(self) -> None:
-        """Only when it is used: a whole catalogue has many objects of one name, and is still of use."""
-        for kind in {kind for _, kind in self._identities}:
-            identities = [identity for identity, its_kind in self._identities if its_kind == kind]
-            if len(identities) > 1:
-                raise InputError(
-                    f"{self.files}: the objects {identities[0]} and {identities[1]} are both called "
-                    f"{self.name!r}. Rename one, or leave it out."
-                )
+    def is_one_object(self) -> bool:
+        return not self._rivals
+
+
+def _two_objects(arcs: list[Arc]) -> list[str]:
+    """Two identities that cannot be one object's, if there are any. A designator may be corrected later."""
+    numbers = {arc.identity.number for arc in arcs} - {""}
+    designators = {arc.identity.designator for arc in arcs if not arc.identity.number} - {""}
+    return next((sorted(found)[:2] for found in (numbers, designators) if len(found) > 1), [])

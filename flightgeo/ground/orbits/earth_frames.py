@@ -20,13 +20,12 @@ from flightgeo.ground.time_scales import (
     utc_text,
 )
 
-# ICRF about the Earth's centre has GCRF's axes, and J2000 is another name for EME2000.
-INERTIAL_FRAMES: Final = ("GCRF", "ICRF", "EME2000", "J2000", "TEME")
-
 _GPS_EPOCH_JD: Final = erfa.DJM0 + GPS_EPOCH_MJD
 _HOUR_NS: Final = 3_600 * SECOND_NS
 # Leap seconds keep UT1 within 0.9 s of UTC, and that is all that is known of it past the data.
 _UNKNOWN_UT1_SIGMA_S: Final = 0.5
+# Frame bias, then precession, then nutation.
+_FROM_GCRF: Final = {"EME2000": lambda *tt: erfa.bp06(*tt)[0], "MOD": erfa.pmat06, "TOD": erfa.pnm06a}
 
 
 class _Orientation(NamedTuple):
@@ -40,16 +39,22 @@ class _Orientation(NamedTuple):
     measured_until_ns: int
 
 
-def to_earth_fixed(frame: str, t_ns: Times, pos_m: Floats, vel_mps: Floats) -> tuple[Floats, Floats]:
-    spin, wobble = _spin_and_wobble(frame, t_ns)
-    spun_m = erfa.rxp(spin, pos_m)
-    spun_mps = erfa.rxp(spin, vel_mps) - np.cross([0.0, 0.0, EARTH.spin_radps], spun_m)
-    return erfa.rxp(wobble, spun_m), erfa.rxp(wobble, spun_mps)
+def rotation_to_spinning(frame: str, t_ns: Times) -> Floats:
+    """From an inertial frame to the one that turns with the Earth about its true pole."""
+    table = _orientation()
+    days, into_day_ns = np.divmod(t_ns, DAY_NS)
+    ut1_days = into_day_ns / DAY_NS + np.interp(t_ns, table.t_ns, table.ut1_less_gps_s) / DAY_S
+    if frame == "TEME":
+        # Vallado and others, "Revisiting Spacetrack Report #3", appendix C.
+        return np.asarray(erfa.rz(erfa.gmst82(_GPS_EPOCH_JD + days, ut1_days), np.eye(3)))
+    return np.asarray(erfa.rz(erfa.era00(_GPS_EPOCH_JD + days, ut1_days), _to_intermediate(frame, t_ns)))
 
 
-def rotation_to_earth_fixed(frame: str, t_ns: Times) -> Floats:
-    spin, wobble = _spin_and_wobble(frame, t_ns)
-    return np.asarray(wobble @ spin)
+def polar_motion(t_ns: Times) -> Floats:
+    """From there to the ITRF."""
+    table = _orientation()
+    pole_x, pole_y = (np.interp(t_ns, table.t_ns, angle) for angle in (table.pole_x_rad, table.pole_y_rad))
+    return np.asarray(erfa.pom00(pole_x, pole_y, erfa.sp00(_GPS_EPOCH_JD, t_ns / DAY_NS)))
 
 
 def orientation_error_rad(t_ns: int) -> float:
@@ -75,28 +80,14 @@ def orientation_warning(t_ns: int) -> str | None:
     )
 
 
-def _spin_and_wobble(frame: str, t_ns: Times) -> tuple[Floats, Floats]:
-    """The rotation into the frame that turns with the Earth about its true pole, and polar motion."""
-    table = _orientation()
-    days, into_day_ns = np.divmod(t_ns, DAY_NS)
-    day_jd = _GPS_EPOCH_JD + days
-    ut1_days = into_day_ns / DAY_NS + np.interp(t_ns, table.t_ns, table.ut1_less_gps_s) / DAY_S
-    pole_x, pole_y = (np.interp(t_ns, table.t_ns, angle) for angle in (table.pole_x_rad, table.pole_y_rad))
-    if frame == "TEME":
-        # Vallado and others, "Revisiting Spacetrack Report #3", appendix C.
-        return erfa.rz(erfa.gmst82(day_jd, ut1_days), np.eye(3)), erfa.pom00(pole_x, pole_y, 0.0)
-    spin = erfa.rz(erfa.era00(day_jd, ut1_days), _precession_nutation(t_ns))
-    if frame in ("EME2000", "J2000"):
-        gcrf_to_eme2000 = erfa.bp06(erfa.DJ00, 0.0)[0]
-        spin = spin @ gcrf_to_eme2000.T
-    return spin, erfa.pom00(pole_x, pole_y, erfa.sp00(day_jd, 0.0))
-
-
-def _precession_nutation(t_ns: Times) -> Floats:
+def _to_intermediate(frame: str, t_ns: Times) -> Floats:
     """The series is slow to sum and slow to change: between whole hours a line is right to a millimetre."""
     hours, into_hour_ns = np.divmod(t_ns, _HOUR_NS)
     needed = np.unique(np.concatenate([hours, hours + 1]))
-    matrices = erfa.c2i06a(_GPS_EPOCH_JD, needed / 24 + AHEAD_OF_GPS_NS["TT"] / DAY_NS)
+    tt = _GPS_EPOCH_JD, needed / 24 + AHEAD_OF_GPS_NS["TT"] / DAY_NS
+    matrices = erfa.c2i06a(*tt)
+    if frame != "GCRF":
+        matrices = matrices @ _FROM_GCRF[frame](*tt).swapaxes(-1, -2)
     before = np.searchsorted(needed, hours)
     share = (into_hour_ns / _HOUR_NS)[:, None, None]
     return np.asarray((1 - share) * matrices[before] + share * matrices[before + 1])

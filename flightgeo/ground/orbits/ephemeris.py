@@ -6,10 +6,10 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from flightgeo.geometry.body import Body
+from flightgeo.geometry.body import EARTH, MARS, Body
 from flightgeo.geometry.orbits import Floats, Times
 from flightgeo.ground.files.reading import warn
-from flightgeo.ground.orbits.arcs import Arc, Doubt, FileStates
+from flightgeo.ground.orbits.arcs import Arc, Doubt, FileStates, Identity
 from flightgeo.ground.orbits.earth_frames import orientation_error_rad, orientation_warning
 from flightgeo.ground.orbits.interpolation import (
     Estimate,
@@ -23,6 +23,7 @@ from flightgeo.ground.time_scales import utc_seconds_text
 from flightgeo_interfaces.errors import InputError
 
 USUAL_POLYNOMIAL: Final = Polynomial(hermite=False, points=10)
+MAX_RADIUS_M: Final = 2e9
 
 _OTHER_POLYNOMIAL: Final = Polynomial(hermite=True, points=4)
 _GOOD_ENOUGH_M: Final = 0.3  # a nanosecond
@@ -33,7 +34,6 @@ _GAP_ERROR_FACTOR: Final = 5.0
 _USELESS_ERROR_M: Final = 10_000.0
 _SAMPLES: Final = 64
 _MAX_VELOCITY_MISMATCH_MPS: Final = 2.0
-_MAX_RADIUS_M: Final = 2e9
 _SAME_STATE_M: Final = 1.0
 
 
@@ -48,7 +48,7 @@ class StatedErrors(NamedTuple):
 class Ephemeris(Arc):
     def __init__(self, path: Path, name: str, body: Body, records: Records, polynomial: Polynomial) -> None:
         """The records may come in any order."""
-        self.path, self.name, self.identity = path, name, None
+        self.path, self.name, self.identity = path, name, Identity()
         self.stated_errors: StatedErrors | None = None
         self.from_inertial_frame = False
         self._body = body
@@ -57,10 +57,13 @@ class Ephemeris(Arc):
         self.epoch_ns = self.start_ns = int(self._given.t_ns[0])
         self.stop_ns = int(self._given.t_ns[-1])
         radius_m = np.median(np.linalg.norm(records.pos_m, axis=-1))
-        if not body.polar_radius_m < radius_m < _MAX_RADIUS_M:
+        # This looks for a wrong unit or body. A state below the ground is the tracker's to refuse.
+        if not 0.9 * body.polar_radius_m < radius_m < MAX_RADIUS_M:
+            is_martian = body is EARTH and MARS.polar_radius_m < radius_m < body.polar_radius_m
+            advice = 'For Mars, set body = "mars"' if is_martian else "Check the unit of its positions"
             raise InputError(
                 f"{path}: {name} is {radius_m / 1e3:,.0f} km from the centre, which is no orbit around "
-                f"{body.name.capitalize()}. Positions must be in kilometres."
+                f"{body.name.capitalize()}. {advice}."
             )
 
     def states(self, t_ns: Times) -> FileStates:
@@ -106,7 +109,7 @@ class Ephemeris(Arc):
             sigma_m = np.sqrt(np.interp(np.linspace(first_ns, last_ns, _SAMPLES), stated.t_ns, variances_m2))
             if sigma_m.max() > _WORTH_TELLING_M:
                 doubts.append(Doubt(sigma_m.max(), "the error that it states is taken to last a pass."))
-        if self.from_inertial_frame and (warning := orientation_warning(last_ns)):
+        if self.from_inertial_frame and self._body is EARTH and (warning := orientation_warning(last_ns)):
             doubts.append(Doubt(orientation_error_rad(last_ns) * self._body.radius_m, warning))
         return doubts
 

@@ -12,11 +12,13 @@ import numpy as np
 from flightgeo.common.toml_files import did_you_mean
 from flightgeo.geometry.orbits import Times
 from flightgeo.ground.files.inputs import InputFile
-from flightgeo.ground.files.reading import satellite_key, warn
+from flightgeo.ground.files.reading import PASS_GAP_NS, UNIX_TIME_ADVICE, satellite_key, warn
 from flightgeo.ground.orbits.arcs import FileOrbit, FileStates
+from flightgeo.ground.orbits.catalogue import Catalogue
 from flightgeo.ground.orbits.lasting_errors import LastingErrors, Use
 from flightgeo.ground.tables.detections import DetectionTable
-from flightgeo.ground.time_scales import SECOND_NS
+from flightgeo.ground.time_scales import SECOND_NS, from_unix_ns
+from flightgeo.limits import MAX_SATELLITES
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.telemetry import Nav, Toa
@@ -26,7 +28,6 @@ _STATE_SERVES_NS: Final = SECOND_NS
 # A pulse closes when every satellite with a state has reported it, so all its states must precede its first
 # detection. This is longer than light takes across any formation, and shorter than the wait for stragglers.
 _LEAD_NS: Final = SECOND_NS // 2
-_PASS_GAP_NS: Final = 600 * SECOND_NS
 _LONGEST_PASS_NS: Final = 12 * 3_600 * SECOND_NS
 _BATCH: Final = 4_096
 _MAX_NAMES: Final = 1_024
@@ -36,7 +37,7 @@ _MAX_NAMES_SHOWN: Final = 8
 @dataclass
 class _Satellite:
     orbit: FileOrbit
-    heard_ns: int = -_PASS_GAP_NS
+    heard_ns: int = -PASS_GAP_NS
     pass_start_ns: int = 0
     state_ns: int = -_STATE_SERVES_NS
     uncovered: int = 0
@@ -47,7 +48,7 @@ class _Satellite:
 class OrbitNavigation:
     def __init__(
         self,
-        orbits: dict[str, FileOrbit],
+        catalogue: Catalogue,
         settings: TrackerSettings,
         tables: Sequence[DetectionTable],
         streamed: Sequence[InputFile],
@@ -56,14 +57,15 @@ class OrbitNavigation:
     ) -> None:
         """`messages` are those of the `tables` and the `streamed` files, merged."""
         self._messages = messages
-        self._satellites = {satellite_key(name): _Satellite(orbit) for name, orbit in orbits.items()}
+        self._satellites: dict[str, _Satellite] = {}  # those that messages have named, by their orbits' names
+        self._catalogue = catalogue
         self._dropped = dropped
         self._sources = ", ".join(
             [str(table.path) for table in tables] + [str(file.path) for file in streamed]
         )
         self._without_orbit: Counter[str] = Counter()
         self._streamed_names: dict[str, str] = {}  # of the satellites with nav messages of their own
-        self._keys: dict[str, str] = {}
+        self._found: dict[str, _Satellite | None] = {}
 
         times: dict[str, list[Times]] = defaultdict(list)
         for table in tables:
@@ -73,7 +75,7 @@ class OrbitNavigation:
         if streamed:
             uses = self._foreseen_uses()
         else:
-            self._check_that_two_are_covered(heard)
+            self._check_that_one_is_covered(heard)
             uses = [(found.orbit, t_ns) for name, t_ns in heard.items() if (found := self._find(name))]
         self._errors = LastingErrors(settings, uses)
         self.settings = self._errors.settings
@@ -98,23 +100,25 @@ class OrbitNavigation:
         self._messages = chain(head, self._messages)
         heard: dict[str, list[int]] = defaultdict(list)
         for message in head:
-            if isinstance(message, Toa):
-                heard[self._key(message.sat)].append(message.t_ns)
-        return [
-            (satellite.orbit, np.array(heard[key], np.int64) if key in heard else None)
-            for key, satellite in self._satellites.items()
-            if key in heard or len(head) == _BATCH
+            if isinstance(message, Toa) and (satellite := self._find(message.sat)):
+                heard[satellite.orbit.name].append(message.t_ns)
+        uses: list[Use] = [
+            (self._satellites[name].orbit, np.array(t_ns, np.int64)) for name, t_ns in heard.items()
         ]
+        # A formation's files are all for use. A catalogue's other objects must not widen the ellipses.
+        if len(head) == _BATCH and (not heard or len(self._catalogue) <= MAX_SATELLITES):
+            uses += [(orbit, None) for name, orbit in self._catalogue.items() if name not in heard]
+        return uses
 
     def _with_states(self, batch: list[Nav | Toa]) -> Iterator[tuple[Nav | Toa, Nav | None]]:
         found = [self._find(message.sat) for message in batch]
         rows: dict[str, list[int]] = defaultdict(list)
         for row, (message, satellite) in enumerate(zip(batch, found, strict=True)):
             if satellite and isinstance(message, Toa):
-                rows[satellite_key(satellite.orbit.name)].append(row)
+                rows[satellite.orbit.name].append(row)
         states: dict[int, Nav | None] = {}
-        for key, its_rows in rows.items():
-            covered = self._states(self._satellites[key], [batch[row].t_ns for row in its_rows])
+        for name, its_rows in rows.items():
+            covered = self._states(self._satellites[name], [batch[row].t_ns for row in its_rows])
             states.update((its_rows[index], state) for index, state in covered)
 
         for row, (message, satellite) in enumerate(zip(batch, found, strict=True)):
@@ -130,7 +134,7 @@ class OrbitNavigation:
         pass_starts_ns = []
         for t_ns in times_ns:
             if (
-                abs(t_ns - satellite.heard_ns) >= _PASS_GAP_NS
+                abs(t_ns - satellite.heard_ns) >= PASS_GAP_NS
                 or t_ns - satellite.pass_start_ns > _LONGEST_PASS_NS
             ):
                 satellite.pass_start_ns = t_ns
@@ -170,18 +174,20 @@ class OrbitNavigation:
             ) from None
 
     def _find(self, name: str) -> _Satellite | None:
-        return self._satellites.get(self._key(name))
-
-    def _key(self, name: str) -> str:
-        if name not in self._keys:
-            if len(self._keys) >= _MAX_NAMES:
-                self._keys.clear()
-            self._keys[name] = satellite_key(name)
-        return self._keys[name]
+        if name not in self._found:
+            if len(self._found) >= _MAX_NAMES:
+                self._found.clear()
+            orbit = self._catalogue.get(name)
+            if orbit and orbit.name not in self._satellites:
+                self._satellites[orbit.name] = _Satellite(orbit)
+                for reason in self._catalogue.reasons_against(name)[:_MAX_NAMES_SHOWN]:
+                    warn(f"{reason} The other records of {orbit.name} are used.")
+            self._found[name] = self._satellites[orbit.name] if orbit else None
+        return self._found[name]
 
     def _note(self, message: Nav | Toa) -> Nav | Toa:
         """For a satellite that no orbit file holds. Its states may still come as messages."""
-        key = self._key(message.sat)
+        key = satellite_key(message.sat)
         if isinstance(message, Nav):
             if len(self._streamed_names) < _MAX_NAMES:
                 self._streamed_names.setdefault(key, message.sat)
@@ -191,44 +197,60 @@ class OrbitNavigation:
             self._without_orbit[message.sat] += 1
         return message
 
-    def _check_that_two_are_covered(self, heard: dict[str, Times]) -> None:
+    def _check_that_one_is_covered(self, heard: dict[str, Times]) -> None:
         """Refuses the files if they cannot give any fix. Lesser trouble gets a warning at the end."""
-        problems, covered = [], 0
+        problems = []
         for name, t_ns in heard.items():
             satellite = self._find(name)
             if satellite is None:
                 problems.append(f"{self._sources}: {self._no_orbit(name)}")
                 continue
+            orbit, first_ns = satellite.orbit, int(t_ns.min())
             batches = (t_ns[start : start + _BATCH] for start in range(0, len(t_ns), _BATCH))
-            if any(satellite.orbit.file_states(batch, batch).known().any() for batch in batches):
-                covered += 1
-            else:
-                why = satellite.orbit.why_unknown(int(t_ns.min()))
-                problems.append(f"{satellite.orbit.files} covers no detection in {self._sources}: {why}.")
-        if covered < 2:
-            lone = f"{self._sources}: all detections are from one satellite, and a fix needs two."
-            raise InputError("\n".join(problems[:_MAX_NAMES_SHOWN] or [lone]))
+            if any(orbit.file_states(batch, batch).known().any() for batch in batches):
+                return
+            if _is_unix_time(orbit, first_ns, int(t_ns.max())):
+                raise InputError(f"{self._sources}: {UNIX_TIME_ADVICE}")
+            problems.append(
+                f"{orbit.files} covers no detection in {self._sources}: {orbit.why_unknown(first_ns)}."
+            )
+        raise InputError("\n".join(problems[:_MAX_NAMES_SHOWN]))
 
     def _complaints(self) -> Iterator[str]:
         for name, count in self._without_orbit.items():
-            if self._key(name) not in self._streamed_names:
+            if satellite_key(name) not in self._streamed_names:
                 yield f"{self._sources}: {count:,} of the detections left out: {self._no_orbit(name)}"
         for satellite in self._satellites.values():
             orbit = satellite.orbit
             if satellite.uncovered:
                 why = orbit.why_unknown(satellite.first_uncovered_ns)
                 count = satellite.uncovered
-                yield f"{orbit.files}: {count:,} of the detections in {self._sources} left out: {why}."
+                is_unix = _is_unix_time(orbit, satellite.first_uncovered_ns, satellite.heard_ns)
+                why = UNIX_TIME_ADVICE if is_unix else f"{why}."
+                yield f"{orbit.files}: {count:,} of the detections in {self._sources} left out: {why}"
             if satellite.replaced_states:
                 yield f"{orbit.files} takes the place of the nav messages of {orbit.name}."
 
     def _no_orbit(self, name: str) -> str:
-        orbits = [satellite.orbit for satellite in self._satellites.values()]
-        names = [*(orbit.name for orbit in orbits), *self._streamed_names.values()]
-        files = ", ".join(dict.fromkeys(orbit.files for orbit in orbits)) or "the nav messages"
+        if reasons := self._catalogue.reasons_against(name):
+            return f"satellite {name!r} has no orbit that can be used. {reasons[0]}"
+        names = [*self._catalogue, *self._streamed_names.values()]
+        files = (
+            ", ".join(dict.fromkeys(orbit.files for orbit in self._catalogue.values())) or "the nav messages"
+        )
         shown = ", ".join(names[:_MAX_NAMES_SHOWN]) + (", ..." if len(names) > _MAX_NAMES_SHOWN else "")
-        question = did_you_mean(name, names)
-        return f"satellite {name!r} has no orbit in {files} (found: {shown or 'none'}).{question}"
+        return (
+            f"satellite {name!r} has no orbit in {files} (found: {shown or 'none'})."
+            f"{did_you_mean(name, names)} If it has another name there, give --satellite '{name}=THAT NAME'."
+        )
+
+
+def _is_unix_time(orbit: FileOrbit, first_ns: int, last_ns: int) -> bool:
+    return (
+        first_ns > orbit.stop_ns
+        and from_unix_ns(first_ns) <= orbit.stop_ns
+        and from_unix_ns(last_ns) >= orbit.start_ns
+    )
 
 
 def _renamed(message: Toa, name: str) -> Toa:

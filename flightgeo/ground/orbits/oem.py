@@ -2,37 +2,50 @@
 
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Final
 
 import numpy as np
 
-from flightgeo.geometry.body import BODIES, EARTH, Body
+from flightgeo.geometry.body import BODIES, Body
 from flightgeo.geometry.orbits import Floats, Times
 from flightgeo.ground.files.inputs import InputFile, Kind
 from flightgeo.ground.files.reading import tidy_name, warn
 from flightgeo.ground.orbits.arcs import Arc
-from flightgeo.ground.orbits.earth_frames import INERTIAL_FRAMES, rotation_to_earth_fixed, to_earth_fixed
+from flightgeo.ground.orbits.catalogue import Unusable, identity_of
 from flightgeo.ground.orbits.ephemeris import USUAL_POLYNOMIAL, Ephemeris, StatedErrors, orbital_axes
+from flightgeo.ground.orbits.frames import (
+    FRAMES_OF_DATE,
+    find_frame,
+    is_inertial,
+    rotation_to_body_fixed,
+    to_body_fixed,
+    why_unsupported,
+)
 from flightgeo.ground.orbits.interpolation import Polynomial, Records
 from flightgeo.ground.orbits.oem_syntax import Entry, Segment, kvn_segments, xml_segments
 from flightgeo.ground.time_scales import parse_time, warn_if_leap_seconds_unknown
 from flightgeo_interfaces.errors import InputError
 
-_TIME_SYSTEMS: Final = ("UTC", "TAI", "TT", "GPS")
-# Realisations of the ITRF differ by centimetres.
-_FIXED_FRAMES: Final = {"earth": r"ITRF([-_ ]?\d+)?", "mars": r"IAU[-_ ]MARS|MARS[-_ ]FIXED"}
-_SUPPORTED_FRAMES: Final = {"earth": ", ".join(("ITRF", *INERTIAL_FRAMES)), "mars": "IAU_MARS"}
+_TIME_SYSTEMS: Final = ("UTC", "TAI", "TT", "GPS", "TDB")
 _ORBITAL_FRAMES: Final = ("RTN", "RSW", "RIC", "QSW")
+_NUMBER_DIGITS: Final = 5
 _MAX_DEGREE: Final = 19  # higher ones only amplify the file's rounding
 
 
-def read_oem(file: InputFile, body: Body) -> list[Arc]:
+def read_oem(file: InputFile, body: Body) -> Iterator[Arc | Unusable]:
     """One arc for each segment: interpolation must not cross from one to the next."""
-    segments = xml_segments(file) if file.kind is Kind.OEM_XML else kvn_segments(file)
-    if not segments:
-        raise InputError(f"{file.path} is an OEM with no segment.")
-    return [_arc(file.path, segment, body) for segment in segments]
+    for segment in xml_segments(file) if file.kind is Kind.OEM_XML else kvn_segments(file):
+        name, label = (tidy_name(segment.metadata.get(key, "")) for key in ("OBJECT_NAME", "OBJECT_ID"))
+        # A shorter number is more likely a label of the file's own.
+        identity = identity_of(label if len(label) >= _NUMBER_DIGITS else "", label)
+        try:
+            arc = _arc(file.path, segment, body)
+            arc.identity = identity
+            yield arc
+        except InputError as error:
+            yield Unusable(file.path, name, identity, str(error))
 
 
 def _arc(path: Path, segment: Segment, body: Body) -> Ephemeris:
@@ -44,12 +57,9 @@ def _arc(path: Path, segment: Segment, body: Body) -> Ephemeris:
 
     t_ns = _times(segment.states, scale)
     states = np.array([entry.numbers for entry in segment.states]) * 1e3
-    pos_m, vel_mps = states[:, :3], states[:, 3:]
-    if frame in INERTIAL_FRAMES:
-        pos_m, vel_mps = to_earth_fixed(frame, t_ns, pos_m, vel_mps)
+    pos_m, vel_mps = to_body_fixed(body, frame, t_ns, states[:, :3], states[:, 3:])
     arc = Ephemeris(path, name, body, Records(t_ns, pos_m, vel_mps), _polynomial(segment))
-    arc.from_inertial_frame = frame in INERTIAL_FRAMES
-    arc.identity = _designator(segment)
+    arc.from_inertial_frame = is_inertial(frame)
     arc.stated_errors = _stated_errors(segment, arc, body, scale)
 
     # Records outside the useable span are there only to steady the polynomial at its ends.
@@ -83,22 +93,15 @@ def _check_centre(segment: Segment, body: Body) -> None:
 
 
 def _frame(segment: Segment, body: Body) -> str:
-    frame = _required(segment, "REF_FRAME").upper()
-    if not _is_supported(frame, body):
+    name = _required(segment, "REF_FRAME").upper()
+    if (frame := find_frame(name, body)) is None:
+        raise InputError(f"{segment.place}: the frame (REF_FRAME) {why_unsupported(name, body)}")
+    if frame in FRAMES_OF_DATE and segment.metadata.get("REF_FRAME_EPOCH"):
         raise InputError(
-            f"{segment.place}: the frame (REF_FRAME) {frame} is not supported for {body.name.capitalize()}. "
-            f"Supported: {_SUPPORTED_FRAMES[body.name]}."
-        )
-    if frame == "TEME" and segment.metadata.get("REF_FRAME_EPOCH"):
-        raise InputError(
-            f"{segment.place}: the frame TEME is supported as of each state's own time, not frozen at a "
+            f"{segment.place}: the frame {frame} is supported as of each state's own time, not frozen at a "
             "REF_FRAME_EPOCH."
         )
     return frame
-
-
-def _is_supported(frame: str, body: Body) -> bool:
-    return bool(re.fullmatch(_FIXED_FRAMES[body.name], frame)) or (body is EARTH and frame in INERTIAL_FRAMES)
 
 
 def _time_system(segment: Segment) -> str:
@@ -123,12 +126,6 @@ def _polynomial(segment: Segment) -> Polynomial:
     if method in ("LAGRANGE", "LINEAR"):
         return Polynomial(hermite=False, points=conditions if method == "LAGRANGE" else 2)
     return USUAL_POLYNOMIAL
-
-
-def _designator(segment: Segment) -> str | None:
-    """Only an international designator says which object this is. Any other OBJECT_ID may be a label."""
-    found = re.fullmatch(r"(\d{4})-?(\d{3})-?([A-Z]{1,3})", segment.metadata.get("OBJECT_ID", "").upper())
-    return f"{found[1]}-{found[2]}{found[3]}" if found else None
 
 
 def _times(entries: list[Entry], scale: str) -> Times:
@@ -156,10 +153,8 @@ def _stated_errors(segment: Segment, arc: Ephemeris, body: Body, scale: str) -> 
     cov_m2 = matrices[:, :3, :3].copy()
     for frame in sorted(set(frames.tolist()) - set(_ORBITAL_FRAMES)):
         these = frames == frame
-        if _is_supported(frame, body):
-            turn = axes[these]
-            if frame in INERTIAL_FRAMES:
-                turn = turn @ rotation_to_earth_fixed(frame, t_ns[these])
+        if known := find_frame(frame, body):
+            turn = axes[these] @ rotation_to_body_fixed(body, known, t_ns[these])
             cov_m2[these] = turn @ cov_m2[these] @ turn.swapaxes(1, 2)
         else:
             warn(f"{segment.place}: covariances in {frame} are taken at their largest in every direction.")

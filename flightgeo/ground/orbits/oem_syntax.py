@@ -1,17 +1,13 @@
 """The two syntaxes of a CCSDS Orbit Ephemeris Message, KVN and XML, read into one form."""
 
-import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Final
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from xml.etree.ElementTree import Element
 
 from flightgeo.ground.files.inputs import InputFile
 from flightgeo.ground.files.reading import warn
+from flightgeo.ground.orbits.ccsds_syntax import descendants, number_in, tag_of, xml_root
 from flightgeo_interfaces.errors import InputError
 
 _AXES: Final = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
@@ -75,7 +71,7 @@ def _state(place: str, line: str) -> Entry:
     words = found[2].split() if found else []
     if not found or len(words) not in (6, 9):
         raise InputError(f"{place}: {line[:60]!r} is not a time followed by six or nine numbers.")
-    return Entry(place, found[1], [_number(place, word) for word in words[:6]])
+    return Entry(place, found[1], [number_in(place, word) for word in words[:6]])
 
 
 def _is_whole(line: str, segment: Segment) -> bool:
@@ -96,66 +92,42 @@ def _add_to_covariances(covariances: list[Entry], place: str, key: str, value: s
     elif key == "COV_REF_FRAME":
         covariances[-1].frame = value
     else:
-        covariances[-1].numbers += [_number(place, word) for word in key.split()]
+        covariances[-1].numbers += [number_in(place, word) for word in key.split()]
 
 
 def xml_segments(file: InputFile) -> list[Segment]:
-    # Blank lines are put back, so that the parser's line numbers are the file's.
-    lines = dict(file.lines)
-    text = "".join(lines.get(number, "\n") for number in range(1, max(lines) + 1))
-    try:
-        root = fromstring(re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", text))
-    except (ParseError, DefusedXmlException) as error:
-        raise InputError(f"{file.path} is not XML that can be read: {error}") from None
-    messages = _all(root, "OEM")
+    messages = descendants(xml_root(file), "OEM")
     return [
         _xml_segment(f"{file.path}, segment {number}", element)
-        for number, element in enumerate((each for oem in messages for each in _all(oem, "SEGMENT")), 1)
+        for number, element in enumerate(
+            (each for oem in messages for each in descendants(oem, "SEGMENT")), 1
+        )
     ]
 
 
 def _xml_segment(place: str, element: Element) -> Segment:
     segment = Segment(place)
-    for metadata in _all(element, "METADATA"):
+    for metadata in descendants(element, "METADATA"):
         segment.metadata |= _children(place, metadata)
     for tag, names, entries in (
         ("STATEVECTOR", _AXES, segment.states),
         ("COVARIANCEMATRIX", _COVARIANCE_TAGS, segment.covariances),
     ):
-        for number, item in enumerate(_all(element, tag), 1):
+        for number, item in enumerate(descendants(element, tag), 1):
             here = f"{place}, {'state' if entries is segment.states else 'covariance'} {number}"
             values = _children(here, item)
             if missing := [name for name in ("EPOCH", *names) if name not in values]:
                 raise InputError(f"{here}: {missing[0]} is missing.")
-            numbers = [_number(here, values[name]) for name in names]
+            numbers = [number_in(here, values[name]) for name in names]
             entries.append(Entry(here, values["EPOCH"], numbers, values.get("COV_REF_FRAME")))
     return segment
-
-
-def _all(element: Element, tag: str) -> Iterator[Element]:
-    return (each for each in element.iter() if _tag(each) == tag)
-
-
-def _tag(element: Element) -> str:
-    return element.tag.rpartition("}")[2].upper()
 
 
 def _children(place: str, element: Element) -> dict[str, str]:
     for child in element:
         units = child.get("units", "km").lower()
-        if units not in _UNITS and not _tag(child).endswith("DDOT"):
+        if units not in _UNITS and not tag_of(child).endswith("DDOT"):
             raise InputError(
-                f"{place}: {_tag(child)} is in {units}, but an OEM counts kilometres and seconds."
+                f"{place}: {tag_of(child)} is in {units}, but an OEM counts kilometres and seconds."
             )
-    return {_tag(child): (child.text or "").strip() for child in element}
-
-
-def _number(place: str, word: str) -> float:
-    """Takes Fortran's exponents, and a decimal comma: an OEM's numbers are never grouped."""
-    try:
-        number = float(word.upper().replace("D", "E").replace(",", ".").replace("\u2212", "-"))
-    except ValueError:
-        number = math.nan
-    if not abs(number) < 1e30:
-        raise InputError(f"{place}: {word[:40]!r} is not a number.")
-    return number
+    return {tag_of(child): (child.text or "").strip() for child in element}

@@ -1,9 +1,10 @@
-"""SP3-c and SP3-d precise orbits. The columns are those of the IGS's format descriptions."""
+"""SP3 precise orbits, in versions a to d. The columns are those of the IGS's format descriptions."""
 
 import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 from typing import Final
@@ -16,7 +17,7 @@ from flightgeo.ground.files.reading import warn
 from flightgeo.ground.orbits.arcs import Arc
 from flightgeo.ground.orbits.ephemeris import USUAL_POLYNOMIAL, Ephemeris, StatedErrors
 from flightgeo.ground.orbits.interpolation import Records
-from flightgeo.ground.time_scales import parse_time, warn_if_leap_seconds_unknown
+from flightgeo.ground.time_scales import SECOND_NS, parse_time, warn_if_leap_seconds_unknown
 from flightgeo_interfaces.errors import InputError
 
 # Galileo, QZSS and NavIC time are steered to within nanoseconds of GPS time. "CCC" is the unfilled field.
@@ -78,6 +79,7 @@ class _Reader:
         self._scale: str | None = None
         self._sigma_base: float | None = None
         self._t_ns: int | None = None
+        self._interval = ""
         self._latest: _Record | None = None
         self._manoeuvred: set[str] = set()
         self._begun = self._ended = False
@@ -100,8 +102,10 @@ class _Reader:
     def _read(self, line: str) -> None:
         if re.match(r"#[A-D][PV ]\s*\d{4}\s", line):
             self._begin(line)
-        elif not self._begun or self._ended or not line or line.startswith(("##", "%I", "/*", "%/*", "EV")):
+        elif not self._begun or self._ended or not line or line.startswith(("%I", "/*", "%/*", "EV")):
             return
+        elif line.startswith("##"):
+            self._interval = line[23:38]
         elif line.startswith("++"):
             self._accuracy_exponents += [int(field) for field in _fields_of_three(line)]
         elif line.startswith("+"):
@@ -130,8 +134,6 @@ class _Reader:
             raise ValueError(f"{line[:40]!r} is no SP3 record.")
 
     def _begin(self, line: str) -> None:
-        if line[1] not in "CD":
-            raise ValueError(f"this is SP3-{line[1].lower()}. Supported: SP3-c and SP3-d.")
         frame = line[46:51].strip()
         if not _EARTH_FIXED.fullmatch(frame):
             raise ValueError(
@@ -150,12 +152,14 @@ class _Reader:
                 name: 2.0**power for name, power in exponents if 0 < power < _FAILED_EXPONENT
             }
         try:
-            year, month, day, hour, minute, second = line[1:].split()
-            whole, _, fraction = second.partition(".")
-            stamp = f"{year}-{month}-{day}T{hour:0>2}:{minute:0>2}:{whole:0>2}.{fraction}"
-            self._t_ns = parse_time(stamp, self._scale).t_ns
-        except ValueError:
+            carried_ns, wrapped_ns = _epoch_ns(line, self._scale, True), _epoch_ns(line, self._scale, False)
+        except (ValueError, OverflowError):
             raise ValueError(f"{line[:40]!r} is no epoch.") from None
+        # Some centres write hour 24 with the day that it begins, and not the one that it ends.
+        follows = (
+            self._t_ns is not None and f"{(wrapped_ns - self._t_ns) / 1e9:.8f}" == self._interval.strip()
+        )
+        self._t_ns = wrapped_ns if follows else carried_ns
         self._latest = None
 
     def _position(self, line: str) -> None:
@@ -174,6 +178,18 @@ class _Reader:
         self._latest = _Record(self._path, self._t_ns, pos_km, sigma_mm, name in self._manoeuvred)
         self._manoeuvred.discard(name)
         self.records[name].append(self._latest)
+
+
+def _epoch_ns(line: str, scale: str, carry: bool) -> int:
+    """Laser-ranging centres write second 60, minute 60, hour 24 and day 0. They carry, or only wrap."""
+    *fields, second = line[1:].split()
+    year, month, day, hour, minute = map(int, fields)
+    if not (0 <= day <= 32 and 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= float(second) < 61):
+        raise ValueError
+    if not carry:
+        hour, minute = hour % 24, minute % 60
+    start = datetime(year, month, 1) + timedelta(days=day - 1, hours=hour, minutes=minute)
+    return parse_time(start.isoformat(), scale).t_ns + round(float(second) * SECOND_NS)
 
 
 def _time_scale(line: str) -> str:

@@ -1,8 +1,7 @@
 """What a replay found, kept on disk so that memory does not grow with the input."""
 
 import sqlite3
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any, Final, Self
 
 import msgpack
@@ -10,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightgeo.common.candidates import WITHDRAWING_CODES
-from flightgeo.geometry.body import BODIES
+from flightgeo.ground.results.summary import Fault, ReplaySummary, faults_of
+from flightgeo.ground.results.tracks import Waypoint, track_of
 from flightgeo.limits import MAX_SATELLITES
 from flightgeo.service.events import ALL_RESET
-from flightgeo.tracking.events import EMITTER_RESTARTED, Output
+from flightgeo.tracking.events import EMITTER_RESTARTED
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.telemetry import Nav, Toa
 
-MAX_WARNINGS: Final = 50
 NAV_SPACING_NS: Final = 5 * 10**9  # closer states add nothing to a map
 
 STATE: Final = np.dtype([("t_ns", "i8"), ("pos_m", "f8", 3), ("vel_mps", "f8", 3)])
@@ -31,31 +30,30 @@ RESIDUAL: Final = np.dtype([("t_ns", "i8"), ("sigmas", "f8"), ("freq_sigmas", "f
 
 _SCHEMA: Final = """
 PRAGMA journal_mode = OFF;
-CREATE TABLE emitter (name TEXT PRIMARY KEY, first_step, resolved, tentative, pulses, first, latest);
+CREATE TABLE emitter (name TEXT PRIMARY KEY, first_step, resolved, tentative, pulses, first, latest, leg);
 CREATE TABLE step (emitter, t_ns, first, second, semi_major_m, semi_minor_m, x_m, y_m, z_m);
-CREATE TABLE residual (sat, t_ns, used, ns, sigmas, freq_sigmas);
+CREATE TABLE waypoint (emitter, step, leg, waypoint);
+CREATE TABLE residual (sat, t_ns, used, sigmas, freq_sigmas);
 CREATE TABLE state (sat, t_ns, state, PRIMARY KEY (sat, t_ns)) WITHOUT ROWID;
 """
 _KEEP_FIX: Final = """
-INSERT INTO emitter VALUES (:name, :step, :resolved, :tentative, :pulses, :fix, :fix) ON CONFLICT DO UPDATE
-SET resolved = :resolved, tentative = :tentative, pulses = :pulses,
+INSERT INTO emitter VALUES (:name, :step, :resolved, :tentative, :pulses, :fix, :fix, 0)
+ON CONFLICT DO UPDATE SET resolved = :resolved, tentative = :tentative, pulses = :pulses,
     first = coalesce(first, :fix), latest = :fix
+"""
+# Steps before the first belong to a withdrawn track of the same name.
+_WAYPOINTS: Final = """
+SELECT waypoint.leg, waypoint FROM waypoint JOIN emitter ON name = emitter
+WHERE name = ? AND step >= first_step ORDER BY step DESC
 """
 
 
-class ReplayResult:
+class ReplayResult(ReplaySummary):
     """Collects a replay's input and output. `history` also keeps what only the report shows."""
 
     def __init__(self, settings: TrackerSettings, sources: Iterable[str] = (), history: bool = True) -> None:
-        self.settings = settings
-        self.body = BODIES[settings.body]
+        super().__init__(settings)
         self.sources = list(sources)
-        self.detections = 0
-        self.fix_count = 0
-        self.events: Counter[str] = Counter()
-        self.dropped: Counter[str] = Counter()
-        self.warnings: list[str] = []
-        self.warning_count = 0
         self._history = history
         self._kept_nav_ns: dict[str, int] = {}
         # SQLite gives a database with no name a temporary file, which even a kill cleans up.
@@ -69,26 +67,9 @@ class ReplayResult:
         self._database.close()
 
     def add_input(self, message: Nav | Toa) -> None:
-        if isinstance(message, Toa):
-            self.detections += 1
-        elif self._history:
+        super().add_input(message)
+        if self._history and isinstance(message, Nav):
             self._add_state(message)
-
-    def add_outputs(self, outputs: Iterable[Output]) -> None:
-        """Take the tracker's outputs before events are throttled, so that all are counted."""
-        for topic, message in outputs:
-            if topic == "fix":
-                self._add_fix(message)
-            elif topic == "event":
-                self._add_event(message)
-
-    def add_dropped(self, counts: Mapping[str, int]) -> None:
-        self.dropped.update({cause: count for cause, count in counts.items() if count})
-
-    def add_warning(self, text: str) -> None:
-        self.warning_count += 1
-        if len(self.warnings) < MAX_WARNINGS:
-            self.warnings.append(text)
 
     def counts(self) -> tuple[int, int, int]:
         """How many tracks there are, and how many of them are resolved and tentative."""
@@ -113,6 +94,17 @@ class ReplayResult:
         """The first fix since the emitter's bank last started."""
         return next(self._fixes("SELECT coalesce(first, latest) FROM emitter WHERE name = ?", emitter))
 
+    def faults(self, emitter: str) -> list[Fault]:
+        """Those that its latest fix suspects."""
+        (packed,) = self._execute("SELECT latest FROM emitter WHERE name = ?", (emitter,)).fetchone()
+        return faults_of(msgpack.unpackb(packed))
+
+    def track(self, emitter: str) -> list[Waypoint]:
+        """Where it has been, oldest first."""
+        self._execute("CREATE INDEX IF NOT EXISTS waypoint_by_emitter ON waypoint (emitter, step)")
+        rows = self._execute(_WAYPOINTS, (emitter,))
+        return track_of(Waypoint(leg, *msgpack.unpackb(packed)) for leg, packed in rows)
+
     def steps(self, emitter: str, most: int) -> NDArray[np.void]:
         """The two leading probabilities and the first mode of an emitter's fixes, as `STEP`."""
         self._execute("CREATE INDEX IF NOT EXISTS step_by_emitter ON step (emitter)")
@@ -120,13 +112,6 @@ class ReplayResult:
         # A step's rowid counts the fixes. Earlier ones belong to a withdrawn track of the same name.
         source = "step WHERE emitter = ? AND rowid >= (SELECT first_step FROM emitter WHERE name = ?)"
         return np.array(self._sample(columns, source, (emitter, emitter), most), STEP)
-
-    def residual_summary(self) -> list[tuple[str, int, int, float | None, float | None]]:
-        """For each satellite: name, used, left out, and the used ones' mean (ns) and mean square (sigmas)."""
-        return self._execute(
-            "SELECT sat, sum(used), sum(NOT used), avg(ns) FILTER (WHERE used),"
-            " avg(sigmas * sigmas) FILTER (WHERE used) FROM residual GROUP BY sat ORDER BY sat"
-        ).fetchall()
 
     def residuals(self, sat: str, used: bool, most: int) -> NDArray[np.void]:
         """A satellite's residuals, as `RESIDUAL`. A missing frequency is NaN."""
@@ -154,38 +139,44 @@ class ReplayResult:
         self._execute("INSERT OR IGNORE INTO state VALUES (?, ?, ?)", (nav.sat, nav.t_ns, state))
 
     def _add_fix(self, fix: dict[str, Any]) -> None:
-        self.fix_count += 1
+        super()._add_fix(fix)
         emitter, t_ns = fix["emitter"], fix["t_ns"]
         resolved = fix["status"] == "resolved"
         row = {"name": emitter, "step": self.fix_count, "resolved": resolved, "pulses": fix["pulses"]}
         self._execute(_KEEP_FIX, {**row, "tentative": fix["tentative"], "fix": msgpack.packb(fix)})
+        modes = [mode for mode in fix["modes"] if not mode.get("elsewhere")] or fix["modes"]
+        best, ellipse = modes[0], modes[0]["ellipse"]
+        axes_m = ellipse["semi_major_m"], ellipse["semi_minor_m"]
+        # A refused pulse gives the old place a new time, though the emitter may have left it.
+        if any(detection["used"] for detection in fix["detections"]):
+            place = (best["probability"], best["pos_m"], *axes_m, ellipse["azimuth_deg"], best.get("vel_mps"))
+            self._execute(
+                "INSERT INTO waypoint SELECT name, ?, leg, ? FROM emitter WHERE name = ?",
+                (self.fix_count, msgpack.packb((t_ns, fix["pulses"], resolved, *place)), emitter),
+            )
         if not self._history:
             return
-        modes = [mode for mode in fix["modes"] if not mode.get("elsewhere")]
         second = modes[1]["probability"] if len(modes) > 1 else 0.0
-        axes_m = modes[0]["ellipse"]["semi_major_m"], modes[0]["ellipse"]["semi_minor_m"]
-        step = (emitter, t_ns, modes[0]["probability"], second, *axes_m, *modes[0]["pos_m"])
+        step = (emitter, t_ns, best["probability"], second, *axes_m, *best["pos_m"])
         self._execute("INSERT INTO step VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", step)
         for detection in fix["detections"]:
-            residuals = (
-                detection["residual_ns"],
-                detection["residual_sigmas"],
-                detection.get("freq_residual_sigmas"),
-            )
+            residuals = detection["residual_sigmas"], detection.get("freq_residual_sigmas")
             self._execute(
-                "INSERT INTO residual VALUES (?, ?, ?, ?, ?, ?)",
+                "INSERT INTO residual VALUES (?, ?, ?, ?, ?)",
                 (detection["sat"], t_ns, detection["used"], *residuals),
             )
 
     def _add_event(self, event: dict[str, Any]) -> None:
+        super()._add_event(event)
         code = event["code"]
-        self.events[code] += 1
         if code == ALL_RESET.code:
             self._execute("DELETE FROM emitter")
         elif code in WITHDRAWING_CODES:
             self._execute("DELETE FROM emitter WHERE name = ?", (event["emitter"],))
         elif code == EMITTER_RESTARTED.code:
-            self._execute("UPDATE emitter SET first = NULL WHERE name = ?", (event["emitter"],))
+            self._execute(
+                "UPDATE emitter SET first = NULL, leg = leg + 1 WHERE name = ?", (event["emitter"],)
+            )
 
     def _fixes(self, query: str, *values: object) -> Iterator[Fix]:
         for (packed,) in self._execute(query, values):

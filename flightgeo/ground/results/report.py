@@ -16,12 +16,16 @@ from flightgeo.common import labels
 from flightgeo.common.candidates import candidates, standing
 from flightgeo.geometry.body import EARTH, Body
 from flightgeo.ground.drawing.figures import plot_style
+from flightgeo.ground.results.likely_cause import CAUSE_MEANINGS
+from flightgeo.ground.results.records import faults_text
 from flightgeo.ground.results.replay_result import ReplayResult
 from flightgeo.ground.results.report_figures import emitter_figure, overview_figure, residual_figure
+from flightgeo.ground.results.track_figure import track_figure
+from flightgeo.ground.results.tracks import Waypoint, movement_text
+from flightgeo.ground.results.verdict import verdict_on
 from flightgeo.ground.time_scales import utc_seconds_text
 from flightgeo.limits import MAX_SATELLITES
-from flightgeo.service.events import ALL_EVENTS, REJECT_CAUSES
-from flightgeo.tracking.events import DROP_CAUSES
+from flightgeo.service.events import ALL_EVENTS
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo_interfaces.fixes import Fix, Mode
 from flightgeo_interfaces.names import printable
@@ -29,6 +33,8 @@ from flightgeo_interfaces.names import printable
 MAX_DETAILED: Final = 40
 MAX_LISTED: Final = 5_000
 MAX_MAPPED: Final = 20_000
+MAX_LEADING_WARNINGS: Final = 5
+MAX_WAYPOINTS: Final = 200
 
 _HEAD: Final = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -47,6 +53,12 @@ a {{ color: #0b62c4 }}
 img {{ width: 100%; height: auto }}
 section, tr {{ break-inside: avoid }}
 .note {{ color: #5b6774; margin: .3rem 0 }}
+.verdict {{ margin: 1rem 0; padding: .8rem 1.2rem; border-left: 6px solid; border-radius: 6px }}
+.verdict h2 {{ margin: 0; padding: 0; border: 0; font-size: 1.2rem }}
+.verdict h4, .verdict ul {{ margin: .5rem 0 0 }}
+.verdict.sound {{ border-color: #14907a; background: #eef8f5 }}
+.verdict.notes {{ border-color: #d9a400; background: #fdf8e7 }}
+.verdict.suspect {{ border-color: #c62839; background: #fdf0f1 }}
 .totals {{ display: flex; flex-wrap: wrap; gap: .6rem; margin: 1rem 0 }}
 .totals div {{ flex: 1 0 7rem; padding: .6rem 1rem; border-radius: 6px; background: #f2f5f8 }}
 .totals b {{ display: block; font-size: 1.6rem }}
@@ -56,7 +68,7 @@ table {{ border-collapse: collapse; width: 100%; font-size: 13px; font-variant-n
 th, td {{ padding: .25rem .6rem; border-bottom: 1px solid #e6eaee; text-align: left; white-space: nowrap }}
 th {{ position: sticky; top: 0; background: #f2f5f8 }}
 td:first-child, .prose td {{ white-space: normal; min-width: 7rem }}
-td span.ambiguous, td span.tentative {{ display: block; max-width: 10rem; white-space: normal }}
+td span.ambiguous, td span.tentative {{ display: block; max-width: 15rem; white-space: normal }}
 td svg {{ width: 26px; height: 26px; margin-right: .5rem; vertical-align: middle }}
 ellipse {{ fill: currentColor; fill-opacity: .2; stroke: currentColor; stroke-width: .08 }}
 .resolved {{ color: {labels.STATUS_COLOURS["resolved"]} }}
@@ -66,7 +78,7 @@ ellipse {{ fill: currentColor; fill-opacity: .2; stroke: currentColor; stroke-wi
 """
 _PATH: Final = re.compile(rb'<path d="[^"]*"')
 _SURPLUS_DECIMALS: Final = re.compile(rb"(?<=\.\d)\d+")
-_CAUSES: Final = {**REJECT_CAUSES, **DROP_CAUSES, "unreadable_line": "A line of a file could not be read."}
+_MODE_COLUMNS: Final = ("Probability", "Place", "95 % ellipse", "Azimuth")
 _SECTIONS: Final = {
     "emitters": "Emitters",
     "satellites": "Residuals",
@@ -104,25 +116,45 @@ def _summary(result: ReplayResult) -> Iterator[Markup]:
     yield _tag("h1", "flightgeo report")
     about = f"{result.body.name.capitalize()}, {result.settings.estimator.method} method."
     yield _note(f"{about} From {', '.join(result.sources)}." if result.sources else about)
+    yield _verdict(result)
     totals = {
         "emitters": tracks - tentative,
         "resolved": resolved,
         "ambiguous": tracks - tentative - resolved,
         **({"tentative tracks": tentative} if tentative else {}),
-        "detections": result.detections,
+        "detections": result.toa.count,
+        "left out": result.left_out(),
         "dropped": result.dropped.total(),
-        "warnings": result.warning_count,
+        "warnings": result.warning_count + sum(alarm.count for alarm in result.alarms.values()),
     }
     cards = (_tag("div", name.capitalize(), _tag("b", f"{count:,}")) for name, count in totals.items())
     yield _tag("div", *cards, class_="totals")
     yield _tag("nav", *(_tag("a", title, href=f"#{anchor}") for anchor, title in _SECTIONS.items()))
 
 
+def _verdict(result: ReplayResult) -> Markup:
+    verdict = verdict_on(result)
+    items = [_tag("li", _tag("b", each.text) if each.is_grave else each.text) for each in verdict.findings]
+    items += [_tag("li", text) for text in result.warnings[:MAX_LEADING_WARNINGS]]
+    if (more := result.warning_count - MAX_LEADING_WARNINGS) > 0:
+        items.append(
+            _tag("li", _tag("a", f"And {labels.count_text(more, 'more warning')}.", href="#dropped"))
+        )
+    parts = [_tag("h2", verdict.headline), *([_tag("ul", *items)] if items else [])]
+    if verdict.checks:
+        parts += [_tag("h4", "What to check"), _tag("ul", *(_tag("li", check) for check in verdict.checks))]
+    if verdict.level != "suspect":
+        parts.append(
+            _note("An error that all satellites share, such as a wrong time scale, may not show here.")
+        )
+    return _tag("section", *parts, class_=f"verdict {verdict.level}", id="verdict")
+
+
 def _emitters(result: ReplayResult) -> Iterator[Markup]:
     yield _heading("emitters")
     count, _, tentative = result.counts()
     if not count:
-        yield _tag("p", "No emitter was located. The section on dropped input may say why.")
+        yield _tag("p", "No emitter was located.")
         return
     detailed = result.most_heard(MAX_DETAILED)
     anchors = {fix.emitter: f"emitter-{index}" for index, fix in enumerate(detailed)}
@@ -134,41 +166,59 @@ def _emitters(result: ReplayResult) -> Iterator[Markup]:
             if fix.emitter in anchors
             else fix.emitter,
             _status(fix),
-            *_mode_cells(fix, candidates(fix)[0]),
+            *_mode_cells(standing(fix), candidates(fix)[0]),
             f"{fix.pulses:,}",
             utc_seconds_text(fix.t_ns),
         ]
         for fix in islice(result.fixes(), MAX_LISTED)
     )
-    mode_columns = ["Probability", "Place", "95 % ellipse", "Azimuth"]
-    yield _table(["Emitter", "Status", *mode_columns, "Pulses", "Last pulse"], rows)
+    yield _table(["Emitter", "Status", *_MODE_COLUMNS, "Pulses", "Last pulse"], rows)
     yield _note(
-        "Each row gives the most probable mode, with its ellipse's semi-axes. A fix is resolved once that "
-        "mode's probability reaches 99 %. Until then the emitter may be at any of its modes, or "
-        "elsewhere, if they rest on bad detections."
+        "Each row gives the most probable place, with its ellipse's semi-axes. A fix is resolved once that "
+        "place's probability reaches 99 %. Until then it is ambiguous: the emitter may be at any of its "
+        "possible places, or somewhere else if they rest on bad detections."
         + (" A tentative track has too few pulses to tell it from chance." if tentative else "")
     )
     if count > MAX_DETAILED:
         text = f"The {MAX_DETAILED} emitters with the most pulses are shown in detail below."
         for what, limit in (("table", MAX_LISTED), ("map", MAX_MAPPED)):
             text += f" The {what} holds the first {limit:,} by name." if count > limit else ""
-        yield _note(f"{text} The CSV, GeoJSON and KML exports hold every mode of all {count:,}.")
+        yield _note(f"{text} The CSV, GeoJSON and KML exports hold every possible place of all {count:,}.")
     for fix in detailed:
-        moves = fix.modes[0].vel_mps is not None
-        modes = (
-            [str(rank), *_mode_cells(fix, mode), f"{mode.alt_m:z,.0f} m", *_motion_cells(result.body, mode)]
-            for rank, mode in enumerate(candidates(fix), start=1)
-        )
-        yield _tag(
-            "section",
-            _tag("h3", _tag("bdi", fix.emitter), " ", _status(fix)),
-            _note(f"{labels.count_text(fix.pulses, 'pulse')}, the last at {utc_seconds_text(fix.t_ns)}."),
-            _image(
-                emitter_figure(result, fix), f"Map, close-up, probability and uncertainty of {fix.emitter}"
-            ),
-            _table(["Mode", *mode_columns, "Altitude", *(["Velocity"] if moves else [])], modes),
-            id=anchors[fix.emitter],
-        )
+        yield _tag("section", *_emitter(result, fix), id=anchors[fix.emitter])
+
+
+def _emitter(result: ReplayResult, fix: Fix) -> Iterator[Markup]:
+    yield _tag("h3", _tag("bdi", fix.emitter), " ", _status(fix))
+    yield _note(f"{labels.count_text(fix.pulses, 'pulse')}, the last at {utc_seconds_text(fix.t_ns)}.")
+    if faults := faults_text(result, fix):
+        yield _tag("p", f"Suspected faults: {faults}.")
+    yield _image(emitter_figure(result, fix), f"Map, close-up, probability and uncertainty of {fix.emitter}")
+    ranked = [(str(rank), mode) for rank, mode in enumerate(candidates(fix), start=1)]
+    yield _places_table(result.body, "Rank", standing(fix), ranked)
+    track = result.track(fix.emitter)
+    if len(track) > (fix.status == "resolved"):
+        yield from _track(result.body, fix.emitter, track)
+
+
+def _track(body: Body, emitter: str, track: list[Waypoint]) -> Iterator[Markup]:
+    movement = movement_text(track)
+    yield _tag("h4", f"Track: it {movement}" if movement else "Track: its resolved fixes show no movement")
+    if movement:
+        yield _image(track_figure(body, track), f"Track of {emitter}")
+    timed = [(utc_seconds_text(each.t_ns), each.mode(body)) for each in track[-MAX_WAYPOINTS:]]
+    yield _places_table(body, "Time (UTC)", "resolved", timed)
+    if len(track) > MAX_WAYPOINTS:
+        yield _note(f"These are the latest of {len(track):,} points. An export named .track.csv holds all.")
+
+
+def _places_table(body: Body, title: str, status: str, places: list[tuple[str, Mode]]) -> Markup:
+    rows = (
+        [label, *_mode_cells(status, mode), f"{mode.alt_m:z,.0f} m", *_motion_cells(body, mode)]
+        for label, mode in places
+    )
+    moves = any(mode.vel_mps is not None for _, mode in places)
+    return _table([title, *_MODE_COLUMNS, "Altitude", *(["Velocity"] if moves else [])], rows)
 
 
 def _satellites(result: ReplayResult) -> Iterator[Markup]:
@@ -200,7 +250,7 @@ def _satellites(result: ReplayResult) -> Iterator[Markup]:
 def _dropped(result: ReplayResult) -> Iterator[Markup]:
     yield _heading("dropped")
     if result.dropped:
-        yield _counts_table("Cause", result.dropped, _CAUSES)
+        yield _counts_table("Cause", result.dropped, CAUSE_MEANINGS)
     else:
         yield _tag("p", "Nothing was dropped.")
     if result.events:
@@ -217,20 +267,23 @@ def _settings(result: ReplayResult) -> Iterator[Markup]:
     for name, section in result.settings.model_dump(
         include=set(TrackerSettings.model_fields), exclude_none=True
     ).items():
-        pairs = section.items() if isinstance(section, dict) else ()
-        rows.append(
-            [name, ", ".join(f"{key} = {value}" for key, value in pairs if value != []) or str(section)]
-        )
+        if isinstance(section, dict):
+            section = ", ".join(f"{key} = {value}" for key, value in section.items() if value != [])
+        rows.append([name, str(section or "the defaults")])
     yield _table(["Section", "Values"], rows, prose=True)
-    credit = " Coastlines: GSHHG, by Wessel and Smith." if result.body is EARTH else ""
+    credit = (
+        " Coastlines and borders: GSHHG, by Wessel and Smith. Borders are only a guide."
+        if result.body is EARTH
+        else ""
+    )
     yield _note(f"flightgeo {version('flightgeo')}.{credit}")
 
 
-def _mode_cells(fix: Fix, mode: Mode) -> list[str]:
+def _mode_cells(status: str, mode: Mode) -> list[str]:
     ellipse = mode.ellipse
     thickness = max(0.02, ellipse.semi_minor_m / max(ellipse.semi_major_m, 1e-9))
     shape = Markup(
-        f'<svg class="{standing(fix)}" viewBox="-1.1 -1.1 2.2 2.2" aria-hidden="true">'
+        f'<svg class="{status}" viewBox="-1.1 -1.1 2.2 2.2" aria-hidden="true">'
         f'<ellipse rx="{thickness:.2f}" ry="1" transform="rotate({ellipse.azimuth_deg:.0f})"/></svg>'
     )
     return [

@@ -21,8 +21,10 @@ from flightgeo.geometry.orbits import Times
 from flightgeo.ground.drawing.figures import ALARM, FAINT, INK, log_length_axis
 from flightgeo.ground.drawing.maps import LocalMap, Map, WorldMap, fits_local_map, joined
 from flightgeo.ground.drawing.outlines import Array, ellipse_normals, normalised, normals_under, to_surface_m
-from flightgeo.ground.drawing.timeline import PASS_GAP_NS, Timeline
+from flightgeo.ground.drawing.timeline import Timeline
+from flightgeo.ground.files.reading import PASS_GAP_NS
 from flightgeo.ground.results.replay_result import ReplayResult
+from flightgeo.ground.results.tracks import moved_m
 from flightgeo_interfaces.fixes import Fix, Mode
 from flightgeo_interfaces.names import printable
 
@@ -30,7 +32,6 @@ MAX_STEPS: Final = 400
 MAX_RESIDUALS: Final = 1_500
 MAX_PASSES: Final = 12
 MAX_LINES_PER_PULSE: Final = 3
-MAX_LABELS: Final = 12
 MAX_LABEL_LENGTH: Final = 24
 FAINTEST_PROBABILITY: Final = 1e-3  # rarer modes are listed, but not drawn
 STATE_REACH_NS: Final = 65 * 10**9
@@ -59,17 +60,19 @@ def overview_figure(result: ReplayResult, fixes: Iterable[Fix], detailed: list[F
     crowded = sum(map(len, normals.values())) > 300
     for status in reversed(_MARKERS):
         if len(normals[status]):
-            label = status if status == "resolved" else f"modes of {status} fixes"
+            label = status if status == "resolved" else f"possible places of {status} fixes"
             style = _marker(status) | ({"markersize": 2.5, "markeredgewidth": 0.5} if crowded else {})
             chart.points(normals[status], **style, label=label, rasterized=crowded)
     for fix in detailed:
         _draw_ellipses(chart, fix, candidates(fix)[:1])
-    if result.counts()[0] <= MAX_LABELS:
-        for fix in detailed:
-            name = _short(fix.emitter) + ("?" if fix.status == "ambiguous" else "")
-            for mode in _drawn_modes(fix)[:2]:
-                chart.label(_normal(result.body, mode), name, fontsize=8)
-    figure.legend(loc="outside lower center", ncols=4)
+    _draw_tracks(chart, result, detailed)
+    for fix in detailed:
+        name = _short(fix.emitter) + ("" if fix.status == "resolved" else "?")
+        for mode in _drawn_modes(fix)[:2]:
+            chart.label(_normal(result.body, mode), name, fontsize=8)
+    if detailed:
+        _draw_satellites(chart, result, _satellites(detailed), max(fix.t_ns for fix in detailed))
+    figure.legend(loc="outside lower center", ncols=5)
     return figure
 
 
@@ -85,7 +88,7 @@ def emitter_figure(result: ReplayResult, fix: Fix) -> Figure:
         axes = figure.add_axes((0.525 + 0.27 * index, 0.565, width, 0.38))
         _draw_close_up(axes, result.body, fix, mode, steps)
     _draw_history(
-        figure.add_axes((0.525, 0.085, 0.19, 0.33)), figure.add_axes((0.795, 0.085, 0.19, 0.33)), steps
+        figure.add_axes((0.525, 0.105, 0.19, 0.31)), figure.add_axes((0.795, 0.105, 0.19, 0.31)), steps
     )
     return figure
 
@@ -113,7 +116,7 @@ def residual_figure(result: ReplayResult, sats: list[str]) -> Figure:
                     elapsed, values, marker, color=colour, rasterized=len(part) > 100
                 )
         axes.set(title=_short(sat), ylim=(-edge - 0.5, edge + 0.5))
-        timeline.draw(axes)
+        timeline.draw(axes, 700 / columns)
     for axes in panels[::columns]:
         axes.set_ylabel("residual (sigmas)")
     for axes in panels[len(sats) - columns : len(sats)]:
@@ -151,26 +154,42 @@ def _draw_geometry(axes: Axes, result: ReplayResult, fix: Fix, times_ns: Times) 
     earlier = _drawn_modes(first) if first.t_ns != fix.t_ns else []
     centres = [_normal(body, mode) for mode in modes + earlier]
     chart = LocalMap(axes, body, np.vstack([*centres, *tracks]), margin=1.35)
-    axes.set_title(f"{_short(fix.emitter)} ({labels.status_text(fix)})")
+    axes.set_title(f"{_short(fix.emitter)} ({standing(fix)})")
 
     chart.line(joined(tracks), **_TRACK, label="ground tracks")
-    sats_m = [_satellite_position(result, sat, fix.t_ns) for sat in _satellites([fix])]
-    below = normals_under(body, np.array([sat_m for sat_m in sats_m if sat_m is not None]))
-    chart.points(below, marker="^", color=INK, markersize=5, zorder=4, label="satellites, last pulse")
 
     corners, normals = chart.grid(140)
     pulses = [(first, _FIRST_LINES, "first")] if earlier else []
     for pulse, style, which in [*pulses, (fix, _LAST_LINES, "last")]:
-        for misfit_m in range_difference_lines(result, pulse, normals):
+        misfits_m = range_difference_lines(result, pulse, normals)
+        for misfit_m in misfits_m:
             if (misfit_m < 0).any() and (misfit_m > 0).any():
                 plural = {f"{key}s": value for key, value in style.items()}
                 axes.contour(corners[..., 0], corners[..., 1], misfit_m, [0.0], **plural)
-        axes.add_line(Line2D([], [], **style, label=f"lines of position, {which} pulse"))
+        if misfits_m:  # one satellite gives no time difference
+            axes.add_line(Line2D([], [], **style, label=f"lines of position, {which} pulse"))
     if earlier:
         style = {"marker": "o", "markerfacecolor": "white", "color": _FIRST_LINES["color"], "zorder": 4}
-        chart.points(np.array(centres[len(modes) :]), **style, label="modes of the first fix")
+        chart.points(np.array(centres[len(modes) :]), **style, label="possible places at first")
+    _draw_tracks(chart, result, [fix])
     _draw_modes(chart, fix, modes)
+    _draw_satellites(chart, result, _satellites([fix]), fix.t_ns)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.035), ncols=2, labelspacing=0.25)
+
+
+def _draw_satellites(chart: Map, result: ReplayResult, sats: list[str], t_ns: int) -> None:
+    found = {sat: pos_m for sat in sats if (pos_m := _satellite_position(result, sat, t_ns)) is not None}
+    below = normals_under(chart.body, np.array(list(found.values())))
+    chart.points(below, marker="^", color=INK, markersize=5, zorder=4, label="satellites, last pulse")
+    for sat, normal in zip(found, below, strict=True):
+        chart.label(normal, _short(sat), fontsize=7, style="italic")
+
+
+def _draw_tracks(chart: Map, result: ReplayResult, fixes: list[Fix]) -> None:
+    tracks = [track for fix in fixes if moved_m(track := result.track(fix.emitter))]
+    if tracks:
+        lines = [normals_under(chart.body, np.array([each.pos_m for each in track])) for track in tracks]
+        chart.line(joined(lines), color=labels.STATUS_COLOURS["resolved"], zorder=5, label="emitter's track")
 
 
 def _draw_ellipses(chart: Map, fix: Fix, modes: list[Mode]) -> None:
@@ -182,16 +201,11 @@ def _draw_modes(chart: Map, fix: Fix, modes: list[Mode]) -> None:
     colour = labels.STATUS_COLOURS[standing(fix)]
     _draw_ellipses(chart, fix, modes)
     centres = np.array([_normal(chart.body, mode) for mode in modes])
-    chart.points(centres, **_marker(standing(fix)), label="fix" if fix.status == "resolved" else "modes now")
-    for rank, mode in enumerate(modes[:2]):
-        chart.label(
-            centres[rank],
-            labels.percent_text(mode.probability),
-            below=rank == 1,
-            fontsize=8,
-            color=colour,
-            weight="bold",
-        )
+    chart.points(
+        centres, **_marker(standing(fix)), label="fix" if fix.status == "resolved" else "possible places now"
+    )
+    for centre, mode in zip(centres[:2], modes, strict=False):
+        chart.label(centre, labels.percent_text(mode.probability), fontsize=8, color=colour, weight="bold")
 
 
 def _draw_close_up(axes: Axes, body: Body, fix: Fix, mode: Mode, steps: NDArray[np.void]) -> None:
@@ -217,7 +231,7 @@ def _draw_close_up(axes: Axes, body: Body, fix: Fix, mode: Mode, steps: NDArray[
     if fix.status == "resolved":
         axes.set_title(f"95 % ellipse at {labels.place_text(mode)}: {labels.ellipse_text(mode.ellipse)}")
     else:
-        axes.set_title(f"Mode {candidates(fix).index(mode) + 1}: 95 % ellipse")
+        axes.set_title(f"Place {candidates(fix).index(mode) + 1}: 95 % ellipse")
 
 
 def _draw_history(probability_axes: Axes, size_axes: Axes, steps: NDArray[np.void]) -> None:
@@ -225,8 +239,8 @@ def _draw_history(probability_axes: Axes, size_axes: Axes, steps: NDArray[np.voi
     elapsed = timeline.places(steps["t_ns"])
     style = "o-" if len(steps) <= 60 else "-"
     blue, orange = labels.STATUS_COLOURS["resolved"], labels.STATUS_COLOURS["ambiguous"]
-    probability_axes.plot(elapsed, steps["first"], style, color=blue, markersize=3, label="first mode")
-    probability_axes.plot(elapsed, steps["second"], style, color=orange, markersize=3, label="second mode")
+    probability_axes.plot(elapsed, steps["first"], style, color=blue, markersize=3, label="likeliest place")
+    probability_axes.plot(elapsed, steps["second"], style, color=orange, markersize=3, label="next place")
     probability_axes.set(title="Probability", ylim=(-0.04, 1.04))
     probability_axes.yaxis.set_major_formatter(PercentFormatter(1.0, symbol=" %"))
     for column, colour, label in (
@@ -236,11 +250,11 @@ def _draw_history(probability_axes: Axes, size_axes: Axes, steps: NDArray[np.voi
         size_axes.plot(
             elapsed, np.maximum(steps[column], 1e-3), style, color=colour, markersize=3, label=label
         )
-    size_axes.set_title("First mode's 95 % ellipse")
+    size_axes.set_title("Likeliest place's ellipse")
     log_length_axis(size_axes)
     for axes in (probability_axes, size_axes):
         axes.set_xlabel(timeline.label)
-        timeline.draw(axes)
+        timeline.draw(axes, 150)
         axes.legend(frameon=True, edgecolor="none")
 
 

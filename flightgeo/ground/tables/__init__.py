@@ -1,1 +1,1 @@
-"""Detections tables, as people and spreadsheets write them."""
+"""Tables, as people and spreadsheets write them."""

@@ -46,17 +46,18 @@ def read_number(cell: str) -> Number:
     return Number(plain, "", mark) if mark and _GROUPED[mark].fullmatch(text) else Number(plain, mark, "")
 
 
-def read_nanoseconds(cell: str) -> Stamp:
-    """Never through a float. Raises ValueError, whose text continues "the time ..."."""
-    if cell.isascii() and cell.isdigit() and len(cell) < 20:
+def read_nanoseconds(cell: str, unit_ns: Decimal = Decimal(1)) -> Stamp:
+    """A count of time, never through a float. Raises ValueError, whose text continues "the time ..."."""
+    if unit_ns == 1 and cell.isascii() and cell.isdigit() and len(cell) < 20:
         t_ns, step_ns = int(cell), 1
     else:
         number = read_number(cell)
-        t_ns, step_ns = round(Decimal(number.text)), max(1, int(number.last_digit()))
-        if t_ns != Decimal(number.text) and t_ns < 10**12:  # seconds, most likely
+        exact_ns = Decimal(number.text) * unit_ns
+        t_ns, step_ns = round(exact_ns), max(1, round(min(number.last_digit(), 1e18) * float(unit_ns)))
+        if unit_ns == 1 and t_ns != exact_ns and t_ns < 10**12:  # seconds, most likely
             raise ValueError("is not a whole number of nanoseconds")
     if not 0 <= t_ns < 2**63:
-        raise ValueError("is not a count of nanoseconds since 1980")
+        raise ValueError("is negative, or counts more than three centuries")
     return Stamp(t_ns, min(step_ns, 10**18))
 
 

@@ -46,24 +46,29 @@ def check_times(table: Columns) -> None:
         )
 
 
-def check_frequencies(table: Columns) -> None:
-    heard = np.isfinite(table.numbers["freq_hz"])
-    sigma_hz = np.asarray(table.numbers["freq_sigma_hz"])
-    rounded = _too_coarse(np.asarray(table.step_hz), sigma_hz)
-    if 2 * rounded.sum() > max(heard.sum(), 2):
-        row = rounded.argmax()
+def check_frequencies(table: Columns, name: str, sigma_name: str) -> None:
+    sigma_hz = table.floats(sigma_name)
+    check_rounding(table, name, sigma_hz)
+    if lacking := (np.isfinite(table.floats(name)) & np.isnan(sigma_hz)).sum():
+        warn(f"{table.source}: {lacking:,} frequencies have no {sigma_name}, so they are not used.")
+
+
+def check_rounding(table: Columns, name: str, sigma: Floats) -> None:
+    """Refuses a column in which most cells lack the digits that their error needs."""
+    steps = np.asarray(table.steps[name])
+    rounded = _too_coarse(steps, sigma)
+    if 2 * rounded.sum() > max(np.isfinite(steps).sum(), 2):
+        row, unit = rounded.argmax(), "Hz" if name.endswith("hz") else "ns"
         raise InputError(
-            f"{table.place(row)}: freq_hz is rounded to {table.step_hz[row]:g} Hz, but freq_sigma_hz is "
-            f"{sigma_hz[row]:g}. {EXPORT_AGAIN}"
+            f"{table.place(row)}: {name} is rounded to {steps[row]:g} {unit}, but its sigma is "
+            f"{sigma[row]:g} {unit}. {EXPORT_AGAIN}"
         )
-    if lacking := (heard & np.isnan(sigma_hz)).sum():
-        warn(f"{table.source}: {lacking:,} frequencies have no freq_sigma_hz, so they are not used.")
 
 
 def check_emitters(table: Columns) -> None:
     """An identity is taken as it is written, since a wrong guess would mix two emitters' pulses."""
     spellings: dict[str, str] = {}
-    for name in filter(None, table.emitters):
+    for name in filter(None, table.names["emitter"].spellings):
         if _ROUNDED_NUMBER.fullmatch(name):
             raise InputError(f"{table.source}: the emitter {name!r} is a rounded number. {EXPORT_AGAIN}")
         if name.lower() in NO_VALUE:

@@ -68,8 +68,13 @@ def test_report_shows_modes_history_residuals_and_what_was_dropped(tmp_path):
     result.add_warning("pass.csv, line 9: no time")
     page = page_of(tmp_path, result)
 
-    assert table_rows(page, "Emitter")[0][:4] == ["B", "ambiguous: 2 modes", "60.0 %", "10.0000°N 20.0000°E"]
-    assert [row[2] for row in table_rows(page, "Mode")] == ["10.0000°N 20.0000°E", "10.0000°N 30.0000°E"]
+    assert table_rows(page, "Emitter")[0][:4] == [
+        "B",
+        "ambiguous: 2 possible places",
+        "60.0 %",
+        "10.0000°N 20.0000°E",
+    ]
+    assert [row[2] for row in table_rows(page, "Rank")] == ["10.0000°N 20.0000°E", "10.0000°N 30.0000°E"]
     assert table_rows(page, "Satellite")[1:] == [
         ["S2", "2", "0", "-50.0", "0.50"],
         ["S3", "0", "2", "-", "-"],
@@ -78,9 +83,13 @@ def test_report_shows_modes_history_residuals_and_what_was_dropped(tmp_path):
     assert table_rows(page, "Warning") == [["pass.csv, line 9: no time"]]
     emitter, residuals = map(words, drawings(page))
     assert {
-        "B (ambiguous: 2 modes)",
-        "Mode 1: 95 % ellipse",
-        "Mode 2: 95 % ellipse",
+        "B (ambiguous)",
+        "S1",
+        "S2",
+        "UTC on 2017-01-01",
+        "00:00:01",
+        "Place 1: 95 % ellipse",
+        "Place 2: 95 % ellipse",
         "Probability",
     } <= emitter
     assert {"S1", "S2", "S3"} <= residuals
@@ -167,14 +176,16 @@ def test_picture_is_a_png_for_any_number_of_emitters(tmp_path, emitters):
 def test_time_axis_cuts_the_gaps_between_passes_but_not_long_regular_steps():
     passes_ns = NEW_YEAR_NS + np.array([0, 10, 20, 86_400, 86_410]) * 10**9
     assert Timeline(passes_ns).places(passes_ns).tolist() == [0, 10, 20, 30, 40]
-    assert Timeline(passes_ns).label == "time with gaps cut out (s)"
+    assert Timeline(passes_ns).label == "UTC from 2017-01-01, gaps cut"
     hourly_ns = NEW_YEAR_NS + np.arange(6) * 3_600 * 10**9
-    assert Timeline(hourly_ns).places(hourly_ns).tolist() == [0, 1, 2, 3, 4, 5]
+    assert Timeline(hourly_ns).places(hourly_ns).tolist() == [3_600 * hour for hour in range(6)]
 
 
 def test_report_tells_the_chance_of_elsewhere_and_counts_tentative_tracks_apart(tmp_path):
     fix = made_fix("B", made_mode(10.0, 20.0, 0.98), made_elsewhere(10.0, 20.0, 0.02), tentative=True)
     page = page_of(tmp_path, with_navigation(result_of(fix)))
-    assert [row[1] for row in table_rows(page, "Emitter")] == ["tentative: 1 mode, 2 % elsewhere"]
-    assert [row[1] for row in table_rows(page, "Mode")] == ["98.0 %"]
+    assert [row[1] for row in table_rows(page, "Emitter")] == [
+        "tentative: one likely place, but the chance that it is somewhere else is 2 %"
+    ]
+    assert [row[1] for row in table_rows(page, "Rank")] == ["98.0 %"]
     assert "Emitters0Resolved0Ambiguous0Tentative tracks1" in page.text_content()

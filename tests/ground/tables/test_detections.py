@@ -73,7 +73,7 @@ SAVED = {
 @pytest.mark.parametrize("way", SAVED)
 def test_table_as_people_save_it_gives_the_clean_result(read, caplog, way):
     assert read(SAVED[way]) == EXPECTED
-    assert len(caplog.messages) == (way == "code page")
+    assert len(caplog.messages) == (way in ("code page", "note over two lines"))
 
 
 @pytest.mark.parametrize("form", ["{}", "{}.0", '"{:,}"', "'{}", '="{}"', "{}e0"])
@@ -127,8 +127,8 @@ def test_partly_rounded_times_are_announced(read, caplog):
         (CLEAN.replace("406025000.25", "4.06E+08").replace("406025123.75", "4.06E+08"), "freq_hz is rounded"),
         (CLEAN.replace("Bouée", "1.23457E+14"), "rounded number"),
         (column("t_ns", SPREAD_NS, sigma_ns="25.000", separator=";"), "'25.000' is ambiguous"),
-        (CLEAN.replace("sigma_ns", "sigma_us"), "no column sigma_ns"),
-        (CLEAN.replace("time", "time (GPS)"), "no column t_ns or time"),
+        (CLEAN.replace("sigma_ns", "sigma"), "no column sigma_ns.*--column 'sigma=sigma_ns'"),
+        (CLEAN.replace("time", "time (CET)"), "no column t_ns or time"),
         (CLEAN.replace("emitter", "sat"), "two columns called sat"),
         (CLEAN.replace("Bouée,,", '"Bouée,,'), ":3: a quotation mark"),
         (column("t_ns", SPREAD_NS, sigma_ns="20,5"), "decimal comma"),
@@ -161,7 +161,7 @@ def test_bad_row_is_reported_by_line_and_the_rest_is_read(read, caplog, row):
     ("old", "new", "said"),
     [
         ("emitter", "emiter", "Did you mean 'emitter'?"),
-        ("freq_hz", "freq_mhz", "Did you mean 'freq_hz'?"),
+        ("freq_hz", "freq_hx", "Did you mean 'freq_hz'?"),
         (",0.2", ",", "no freq_sigma_hz"),
         ("Bouée,,", "BOUÉE,,", "differ only in case"),
         ("Bouée", "NA", "taken as one emitter's name"),
