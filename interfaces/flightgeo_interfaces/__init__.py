@@ -6,6 +6,7 @@ from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.fixes import Fix, Mode
 from flightgeo_interfaces.housekeeping import Event, Status
 from flightgeo_interfaces.keys import Keys
+from flightgeo_interfaces.pairs import Pair, PairedPulse
 from flightgeo_interfaces.telemetry import Nav, Toa
 
 __all__ = [
@@ -18,6 +19,8 @@ __all__ = [
     "MessageError",
     "Mode",
     "Nav",
+    "Pair",
+    "PairedPulse",
     "Publisher",
     "Status",
     "Subscriber",

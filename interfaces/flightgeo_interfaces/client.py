@@ -22,6 +22,7 @@ from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.housekeeping import Event, Status
 from flightgeo_interfaces.keys import Keys
+from flightgeo_interfaces.pairs import PairedPulse
 
 _SUBSCRIBER_QUEUE: Final = 65_536
 # Of the wait for a command. The rest is for running it, and for its answer to come back.
@@ -110,6 +111,11 @@ class Publisher(_Client):
             self._socket.send(body)
         except zmq.Again:
             raise TimeoutError(f"a subscriber of {self.endpoint} has stopped reading") from None
+
+    def publish_pairs(self, pulse: PairedPulse) -> None:
+        """Send one pulse's differences against a reference satellite, as the detections that they imply."""
+        for detection in pulse.detections():
+            self.publish(detection)
 
     def close(self) -> None:
         """Returns once the subscribers have everything."""
