@@ -22,10 +22,9 @@ def error_bounds_m(model: Model, position_m: Vec3, pulses: list[Pulse]) -> list[
     bounds_m: list[float] = []
     for pulse in pulses:
         predict(hypothesis, model, pulse)
-        hypothesis.state.mean = [
-            0.0
-        ] * hypothesis.layout.size  # measured values must not move the linearisation
         update(hypothesis, model, pulse, 0)
+        hypothesis.state.mean = [0.0] * hypothesis.layout.size  # measured values must not move the place
+        model.localise(hypothesis)
         spread = hypothesis.spread()
         is_open = spread.major_m2 > (0.5 * radius_m) ** 2
         bounds_m.append(math.inf if is_open else math.sqrt(spread.major_m2 + spread.minor_m2))

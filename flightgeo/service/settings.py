@@ -51,8 +51,12 @@ class Settings(TrackerSettings):
 
 
 def load_settings(path: Path | None) -> Settings:
-    """The defaults if there is no file. Key files are named from the settings file's own folder."""
+    """The defaults if there is no file. Key files and grids are named from the settings file's own folder."""
     if path is None:
         return Settings()
     settings = load_toml(path, Settings)
-    return settings.model_copy(update={"security": settings.security.relative_to(path.parent)})
+    files = {
+        "security": settings.security.relative_to(path.parent),
+        "terrain": settings.terrain.relative_to(path.parent),
+    }
+    return settings.model_copy(update=files)

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from importlib.resources import files
 from pathlib import Path
 from typing import Final
 
@@ -80,8 +81,8 @@ def _grid(path: Path, body: Body) -> Grid:
 
 
 def _shipped(name: str) -> Grid:
-    # A compiled module does not know its own file while it is being imported.
-    return _grid(Path(__file__).with_name(name), EARTH)
+    # A compiled module does not know its own file, but its package does.
+    return _grid(Path(str(files("flightgeo.terrain"))) / name, EARTH)
 
 
 @lru_cache(maxsize=4)

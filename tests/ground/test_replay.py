@@ -14,6 +14,7 @@ from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.telemetry import Nav
 from support import orbit_texts as made
 from support.orbit_texts import BEACON_M, FORMATION, START_NS, Circle
+from support.sky import VACUUM
 
 UNIX_LESS_GPS_NS = (315_964_800 - 18) * 10**9
 DETECTIONS = made.detections()
@@ -56,7 +57,8 @@ class Run:
 
 @pytest.fixture
 def replay(tmp_path):
-    return lambda *contents, **settings: Run(tmp_path, contents, settings)
+    made_world = VACUUM | {"emitter": {"altitude_above": "ellipsoid"}}
+    return lambda *contents, **settings: Run(tmp_path, contents, made_world | settings)
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import numpy as np
 from flightgeo.estimation.filter.prediction import predict, window
 from flightgeo.estimation.filter.update import linearised
 from flightgeo.tracking.settings import TrackerSettings
+from support.sky import EXACT
 
 
 def matrix(hypothesis):
@@ -14,8 +15,7 @@ def matrix(hypothesis):
 
 def model_with(**settings):
     """A model of the emitter B, with only the effects that the settings' tables turn on."""
-    off = {"emitter": {"altitude_sigma_m": 0.0}, "clock": {"bias_sigma_ns": 0.0}}
-    tables = {name: off.get(name, {}) | settings.get(name, {}) for name in off | settings}
+    tables = {name: EXACT.get(name, {}) | settings.get(name, {}) for name in EXACT | settings}
     return TrackerSettings.model_validate(tables).model_for("B")
 
 

@@ -14,12 +14,17 @@ from flightgeo.geometry.vectors import isotropic
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.tracker import Tracker
 from flightgeo_interfaces import Nav, Toa
+from flightgeo_sim.nature.atmosphere import Rays
 from flightgeo_sim.scoring import CHI2_9999, miss
 
 SECOND_NS = 10**9
 START_NS = 1_400_000_000 * SECOND_NS
 CARRIER_HZ = 406e6
-EXACT = {"emitter": {"altitude_sigma_m": 0.0}, "clock": {"bias_sigma_ns": 0.0}}
+VACUUM = {"atmosphere": {"ionosphere": False, "troposphere": False}, "clock": {"frequency_sigma_ppb": 0.0}}
+EXACT = VACUUM | {
+    "emitter": {"altitude_sigma_m": 0.0},
+    "clock": {"bias_sigma_ns": 0.0, "frequency_sigma_ppb": 0.0},
+}
 
 
 def at(seconds):
@@ -146,6 +151,21 @@ def delayed(messages, sat, first_s, last_s, by_ns):
         else each
         for each in messages
     ]
+
+
+def through(atmosphere, sky, place_m, messages):
+    """The same stream, heard through the simulator's atmosphere."""
+    heard = []
+    for each in messages:
+        if each.topic == "toa":
+            when = np.array([(each.t_ns - START_NS) * 1e-9]), np.array([CARRIER_HZ])
+            ends = np.array([place_m]), np.zeros((1, 3)), *sky.orbits[each.sat].states(np.array([each.t_ns]))
+            (late_ns,), (shift_hz,) = atmosphere.delays_and_shifts(Rays(*when, *ends))
+            each = changed(
+                each, t_ns=each.t_ns + round(late_ns), freq_hz=each.freq_hz and each.freq_hz + float(shift_hz)
+            )
+        heard.append(each)
+    return heard
 
 
 class Flight:

@@ -179,6 +179,7 @@ def _filter(bank: Bank, pulse: Pulse, new_pass: bool) -> _Step:
         if curvature * prior.spread().major_m2 > WAKING:
             return _wake(bank, pulse, curvature if new_pass else 0.0)
         result.slope2 = result.curvature2 = 0.0
+        model.localise(result)
         result.recentre()
         filters.append(result)
         if best is None or result.log_weight > best.log_weight:

@@ -21,6 +21,7 @@ from flightgeo.estimation.mixture.history import History
 from flightgeo.geometry.body import Body
 from flightgeo.geometry.site import Site
 from flightgeo.geometry.vectors import sym3, vec3
+from flightgeo.terrain.surfaces import ELLIPSOID
 
 
 def bank_of_format_1(packed: list[Any], model: Model) -> tuple[Bank, Assumptions]:
@@ -45,7 +46,7 @@ def bank_of_format_1(packed: list[Any], model: Model) -> tuple[Bank, Assumptions
 class _Reader:
     def __init__(self, body: Body, priors: list[float]) -> None:
         altitude_m, altitude_sigma_m, speed_mps, speed_tau_s, clock_ns, clock_tau_s, orbit_m = priors
-        effects: list[Effect] = [Altitude(altitude_m, altitude_sigma_m)]
+        effects: list[Effect] = [Altitude(altitude_m, altitude_sigma_m, ELLIPSOID)]
         if speed_mps > 0.0:
             effects.append(Motion(speed_mps, speed_tau_s))
         if clock_ns > 0.0:
@@ -67,6 +68,7 @@ class _Reader:
             layout_of(blocks),
             Gaussian(mean, [matrix[i * size + j] for i in range(size) for j in range(i + 1)]),
             dict(zip(sats, heard_ns, strict=True)),
+            {},
             streaks,
             log_weight,
             measurements,

@@ -5,6 +5,7 @@ from typing import Any
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.estimation.filter.sight import Sight
+from flightgeo.estimation.records import values
 
 
 class Row:
@@ -44,6 +45,10 @@ class Effect:
     # Whether its states are new after a gap between passes.
     lasts_one_pass = False
 
+    def settings(self) -> list[Any]:
+        """Numbers and names, which a stored bank keeps in order to notice a change."""
+        return list(values(self))
+
     def emitter_states(self) -> list[str]:
         """The names, with units, of the states that belong to the emitter."""
         return []
@@ -65,6 +70,12 @@ class Effect:
 
     def step(self, hypothesis: Hypothesis, elapsed_s: float) -> None:
         """Carry its states forward in time."""
+
+    def meet(self, hypothesis: Hypothesis, pulse: Pulse) -> None:
+        """Ready its states for a pulse, if they depend on where that pulse goes."""
+
+    def localise(self, hypothesis: Hypothesis) -> None:
+        """After an update, bring a prior that depends on the place up to date with the estimate."""
 
     def add_to(self, rows: Rows, hypothesis: Hypothesis, pulse: Pulse) -> None:
         """Take its known part from a reception's values, and put its states' part into the Jacobians."""

@@ -7,6 +7,8 @@ form the same source also compiles to C.
 import math
 from typing import Final
 
+from flightgeo.estimation.filter.matrices import Matrix, inner
+
 LOG_TWO_PI: Final = math.log(2.0 * math.pi)
 NEW: Final = -1
 
@@ -48,6 +50,28 @@ class Gaussian:
         self._correct(gain, innovation / innovation_variance, 1.0 / innovation_variance)
         return innovation, innovation_variance
 
+    def replace_prior(
+        self, index: int, old: tuple[float, float], new: tuple[float, float]
+    ) -> tuple[float, float]:
+        """Become what the same data would have given under another prior for one state.
+
+        The priors are a mean and a variance, and the old variance must be above zero. Returns what that
+        adds to the chi-square, and to the log determinant of the innovations.
+        """
+        (old_mean, old_variance), (new_mean, new_variance) = old, new
+        variance = min(self.covariance(index, index), old_variance)
+        gap, shift = self.mean[index] - old_mean, new_mean - old_mean
+        information = 1.0 / variance - 1.0 / old_variance  # what the data alone says
+        gain = 1.0 + information * new_variance
+        pull = (gap / variance - information * shift) / gain
+        new_gap = shift + new_variance * pull
+        direction = [self.covariance(i, index) / variance for i in range(len(self.mean))]
+        self._correct(direction, new_gap - gap, variance - new_variance / gain)
+        chi_square = (
+            new_variance * pull * pull - new_gap * new_gap / old_variance + (new_gap - gap) ** 2 / variance
+        )
+        return chi_square, math.log(gain * variance / old_variance)
+
     def _correct(self, direction: list[float], step: float, shrink: float) -> None:
         mean, triangle = self.mean, self.triangle
         at = 0
@@ -81,6 +105,21 @@ class Gaussian:
             triangle[_at(index, j)] *= keep
         at = _at(index, index)
         triangle[at] = keep * triangle[at] + sigma * sigma * (1.0 - keep * keep)
+
+    def transform(self, targets: list[int], sources: list[int], transition: Matrix, noise: Matrix) -> None:
+        """Replace some states by `transition` times others, plus noise. Its lower triangle is enough."""
+        size = len(self.mean)
+        columns = [[self.covariance(source, j) for source in sources] for j in range(size)]
+        crosses = [[inner(row, column) for column in columns] for row in transition]
+        means = [self.mean[source] for source in sources]
+        for k, target in enumerate(targets):
+            self.mean[target] = inner(transition[k], means)
+            for j in range(size):
+                self.triangle[_at(target, j)] = crosses[k][j]
+        for k, target in enumerate(targets):
+            with_sources = [crosses[k][source] for source in sources]
+            for m in range(k + 1):
+                self.triangle[_at(target, targets[m])] = inner(transition[m], with_sources) + noise[k][m]
 
     def turn(self, x: int, cos: float, sin: float) -> None:
         """Restate the vector in states `x` and `x + 1` in axes that are turned."""

@@ -10,6 +10,8 @@ from flightgeo.geometry.site import Site
 from flightgeo.geometry.vectors import dot
 
 Velocity = tuple[float, float]
+# By effect and owner: the place for which a block's prior was worked out, in that effect's own terms.
+Anchors = dict[str, dict[str, tuple[float, ...]]]
 
 
 class Hypothesis:
@@ -25,6 +27,7 @@ class Hypothesis:
         layout: Layout,
         state: Gaussian,
         heard_ns: dict[str, int],
+        anchors: Anchors,
         streaks: dict[str, int],
         log_weight: float = 0.0,
         measurements: float = 0.0,
@@ -38,6 +41,7 @@ class Hypothesis:
         self.layout = layout
         self.state = state
         self.heard_ns = heard_ns  # when each satellite that has states last heard the emitter
+        self.anchors = anchors  # never changed in place
         self.streaks = streaks  # how often in a row it left out each satellite; never changed in place
         self.log_weight = log_weight
         # Sums over the measurements taken in.
@@ -58,6 +62,15 @@ class Hypothesis:
         chi_square = innovation * innovation / innovation_variance
         self.chi_square += chi_square
         self.log_weight -= 0.5 * (chi_square + math.log(innovation_variance) + LOG_TWO_PI)
+
+    def replace_prior(self, index: int, old: tuple[float, float], new: tuple[float, float]) -> None:
+        chi_square, log_determinant = self.state.replace_prior(index, old, new)
+        self.chi_square += chi_square
+        self.log_weight -= 0.5 * (chi_square + log_determinant)
+
+    def anchor(self, effect: str, places: dict[str, tuple[float, ...]]) -> None:
+        self.anchors = self.anchors.copy()
+        self.anchors[effect] = places
 
     def rearrange(self, kept: list[Block], added: list[Block]) -> None:
         """Keep some of its blocks, and add others whose states are zero."""

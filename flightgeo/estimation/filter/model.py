@@ -3,9 +3,9 @@
 from typing import Any
 
 from flightgeo.estimation.filter.effect import Allowance, Effect
+from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import MOTION
 from flightgeo.estimation.filter.pulse import Pulse
-from flightgeo.estimation.records import values
 from flightgeo.geometry.body import Body
 
 # Each effect's name, with the names of its states and then its settings.
@@ -23,10 +23,14 @@ class Model:
         self.of_emitter = [effect for effect in effects if effect.emitter_states()]
         self.of_satellites = [effect for effect in effects if effect.satellite_states()]
         self.assumptions: Assumptions = {
-            effect.name: [effect.emitter_states() + effect.satellite_states(), *values(effect)]
+            effect.name: [effect.emitter_states() + effect.satellite_states(), *effect.settings()]
             for effect in effects
         }
         self.moves = MOTION in self.by_name
+
+    def localise(self, hypothesis: Hypothesis) -> None:
+        for effect in self.effects:
+            effect.localise(hypothesis)
 
     def allowance(self, pulse: Pulse) -> Allowance:
         allowance = Allowance()

@@ -17,7 +17,7 @@ PASS_GAP_NS: Final = 1_200 * 10**9
 def window(model: Model, site: Site, pulse: Pulse, sigma_m: float) -> Hypothesis:
     """The prior, just before its first pulse, of an emitter within about `sigma_m` of a site."""
     state = Gaussian([0.0, 0.0], [sigma_m * sigma_m, 0.0, sigma_m * sigma_m])
-    hypothesis = Hypothesis(site, pulse.t_ns, layout_of([]), state, {}, {})
+    hypothesis = Hypothesis(site, pulse.t_ns, layout_of([]), state, {}, {}, {})
     _admit(hypothesis, model, pulse, False)
     return hypothesis
 
@@ -30,6 +30,8 @@ def predict(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> None:
         for effect in model.effects:
             effect.step(hypothesis, elapsed_ns * 1e-9)
     _admit(hypothesis, model, pulse, elapsed_ns > PASS_GAP_NS)
+    for effect in model.effects:
+        effect.meet(hypothesis, pulse)
 
 
 def start_blocks(hypothesis: Hypothesis, model: Model, blocks: list[Block]) -> None:

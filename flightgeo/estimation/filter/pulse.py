@@ -66,15 +66,16 @@ class Reception:
 
 
 class Pulse:
-    """`t_ns` is the earliest arrival."""
+    """`t_ns` is the earliest arrival. `carrier_hz` is the f0 of its rates, or zero if it has none."""
 
-    def __init__(self, t_ns: int, receptions: list[Reception]) -> None:
+    def __init__(self, t_ns: int, receptions: list[Reception], carrier_hz: float = 0.0) -> None:
         self.t_ns = t_ns
         self.receptions = receptions
+        self.carrier_hz = carrier_hz
 
     def heard_by(self, receptions: list[Reception]) -> "Pulse":
         """The same pulse, with other receptions."""
-        return Pulse(self.t_ns, receptions)
+        return Pulse(self.t_ns, receptions, self.carrier_hz)
 
     def used(self, left_out: int) -> list[Reception]:
         """The receptions whose bit in `left_out` is clear. One alone says nothing, so it gives none."""

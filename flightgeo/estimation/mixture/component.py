@@ -118,6 +118,7 @@ def extend(history: History, component: Component, left_out: int) -> Component:
     estimate = component.estimate.copy()
     masks = [*component.left_out, left_out]
     _take_in(estimate, history.model, history.pulses[-1], left_out, component.velocity_mps)
+    history.model.localise(estimate)
     if _is_near_its_path(history, estimate, estimate.spread(), component.velocity_mps):
         return _weighed(
             history, component.origin, component.window_m, masks, estimate, component.velocity_mps
@@ -153,6 +154,7 @@ def _filter(
         estimate.rebase(first_m - velocity_mps[0] * span_s, second_m - velocity_mps[1] * span_s, up_m)
     for i, pulse in enumerate(history.pulses):
         _take_in(estimate, history.model, pulse, left_out[i], velocity_mps)
+    history.model.localise(estimate)
     return estimate
 
 

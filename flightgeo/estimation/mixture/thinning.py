@@ -1,5 +1,6 @@
 """Halves a full history that is still too nonlinear to be given up."""
 
+import math
 from typing import Final
 
 from flightgeo.estimation.filter.pulse import Pulse, Reception
@@ -48,7 +49,8 @@ def _average(a: Pulse, b: Pulse) -> Pulse:
     # One weight for the whole pulse, so that its shared offsets stay shared.
     q = _worth(b, 0) / (_worth(a, 0) + _worth(b, 0))
     receptions = [_between(x, y, q) for x, y in zip(a.receptions, b.receptions, strict=True)]
-    return Pulse(a.t_ns + int(q * (b.t_ns - a.t_ns)), receptions)
+    carrier_hz = math.pow(a.carrier_hz, 1.0 - q) * math.pow(b.carrier_hz, q)  # as rates are logarithms
+    return Pulse(a.t_ns + int(q * (b.t_ns - a.t_ns)), receptions, carrier_hz)
 
 
 def _between(x: Reception, y: Reception, q: float) -> Reception:

@@ -18,6 +18,7 @@ from flightgeo.estimation.records import clone
 from flightgeo.geometry.body import Body
 from flightgeo.geometry.site import site_with_up
 from flightgeo.geometry.vectors import Vec3
+from flightgeo.terrain.surfaces import ELLIPSOID
 
 # A prior this many times wider than the result changes it by a millionth.
 _DIFFUSE: Final = 1_000.0
@@ -26,7 +27,7 @@ _TRIPLES_TRIED: Final = 8
 
 def exact_model(body: Body, altitude_m: float = 0.0) -> Model:
     """The paper's assumptions: a still emitter at a known altitude, and no error that lasts."""
-    return Model(body, altitude_m, [Altitude(altitude_m, 0.0)])
+    return Model(body, altitude_m, [Altitude(altitude_m, 0.0, ELLIPSOID)])
 
 
 def advance(old: Bank, pulse: Pulse) -> Bank:

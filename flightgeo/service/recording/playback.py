@@ -27,7 +27,7 @@ from flightgeo.service.store.database import Database
 from flightgeo.service.store.store import scratch_archive
 from flightgeo.tracking import events as tracker_events
 from flightgeo.tracking.events import Output
-from flightgeo.tracking.settings import TrackerSettings
+from flightgeo.tracking.settings import TrackerSettings, with_former_defaults
 from flightgeo.tracking.tracker import Tracker
 from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.codec import TELEMETRY, MessageError, Telemetry, decode_as
@@ -98,7 +98,9 @@ class Playback:
         """The file's own settings, of a recording in the format `start.format`, or else the what-if's."""
         if self._what_if is None:
             own = {key: value for key, value in start.settings.items() if key in TrackerSettings.model_fields}
-            return validate_table(own, TrackerSettings, str(path))
+            return validate_table(
+                with_former_defaults(own) if start.format == 1 else own, TrackerSettings, str(path)
+            )
         if (body := start.settings.get("body")) != self._what_if.body:
             raise InputError(
                 f'{path} was recorded with body = "{body}", but the settings say "{self._what_if.body}"'

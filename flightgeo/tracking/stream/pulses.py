@@ -24,7 +24,9 @@ def pulse_of(detections: list[Detection], formation: Formation) -> Pulse:
             located.insert(at, (detection, state))
             t_ns = detection.t_ns if t_ns < 0 else min(t_ns, detection.t_ns)
             carrier_hz = max(carrier_hz, detection.freq_hz)
-    return Pulse(t_ns, [_reception(detection, state, t_ns, carrier_hz) for detection, state in located])
+    return Pulse(
+        t_ns, [_reception(detection, state, t_ns, carrier_hz) for detection, state in located], carrier_hz
+    )
 
 
 def _reception(detection: Detection, state: State, t_ns: int, carrier_hz: float) -> Reception:

@@ -22,8 +22,7 @@ class Tracks:
         self._mixture = settings.estimator.method == "mixture"
         self._settings = settings
         self._reports = reports
-        self._common_model = settings.model_for("")
-        self._has_overrides = bool(settings.emitter.override)
+        self._models = settings.models()
         self._cached: OrderedDict[str, Track] = OrderedDict()  # least recently updated first
         self._unsaved: dict[str, Track] = {}
         self._bytes = 0
@@ -33,7 +32,7 @@ class Tracks:
         return len(self._cached)
 
     def model_for(self, emitter: str) -> Model:
-        return self._settings.model_for(emitter) if self._has_overrides else self._common_model
+        return self._models[self._settings.emitter.kind_of(emitter) if len(self._models) > 1 else 0]
 
     def uses_mixture(self, track: Track) -> bool:
         """Unnamed tracks always do: association needs an answer from the first pulse."""

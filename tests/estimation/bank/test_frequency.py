@@ -9,6 +9,7 @@ from support.sky import (
     PAIR,
     PAPER,
     TEN,
+    VACUUM,
     Flight,
     belief_in,
     changed,
@@ -36,7 +37,7 @@ def semi_major_m(fix):
 @pytest.mark.parametrize("sky", [PAPER, PAIR], ids=["three", "two"])
 def test_frequencies_locate_a_distress_beacon_that_times_alone_cannot(sky):
     messages = sky.one_pass(BEACON, BURSTS, np.random.default_rng(1), **DISTRESS)
-    fixes = fixes_of(messages)
+    fixes = fixes_of(messages, VACUUM)
     assert min(belief_in(fix, BEACON) for fix in fixes) > 0.01
     assert is_found(fixes[-1], BEACON) and semi_major_m(fixes[-1]) < 3_000
     assert semi_major_m(fixes_of(without_frequency(messages, sky.orbits))[-1]) > 50_000
@@ -53,7 +54,7 @@ def test_a_stated_velocity_error_widens_the_ellipse_by_its_share():
     messages = PAPER.one_pass(BEACON, BURSTS, **DISTRESS)
     sigma_mps = 299_792_458 * 0.2 / 406e6
     shaky = [changed(m, vel_sigma_mps=sigma_mps * np.sqrt(3.0)) if m.topic == "nav" else m for m in messages]
-    exact = {"emitter": {"altitude_sigma_m": 0.0}}
+    exact = VACUUM | {"emitter": {"altitude_sigma_m": 0.0}}
     assert semi_major_m(fixes_of(shaky, exact)[-1]) / semi_major_m(
         fixes_of(messages, exact)[-1]
     ) == pytest.approx(2, rel=0.03)

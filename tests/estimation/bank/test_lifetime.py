@@ -12,11 +12,10 @@ from flightgeo.estimation.paper.bound import constrained_crlb_m
 from flightgeo.estimation.paper.method import exact_model
 from flightgeo.geometry.body import EARTH
 from flightgeo.geometry.orbits import KeplerOrbit
-from flightgeo.tracking.settings import TrackerSettings
-from support.filters import matrix
+from support.filters import matrix, model_with
 from support.sky import BEACON, PAIR, PAPER, START_NS, TEN, Flight, Sky, belief_in, is_found, train
 
-DEFAULT = TrackerSettings().model_for("B")
+DEFAULT = model_with(emitter={"altitude_sigma_m": 500.0}, clock={"bias_sigma_ns": 20.0})
 DAY_S = 86_400.0
 
 

@@ -1,0 +1,1 @@
+"""The ionosphere: the effect, a ray through the layer, and the ripples in its content."""

@@ -1,0 +1,72 @@
+"""The small-scale part of the vertical content: a Matérn 3/2 field in space and time, of unit sigma.
+
+The filter holds its value and its rate at each satellite's last pierce point, a knot. For a new pulse,
+the field at the new knots is regressed on that at the old ones. So satellites share their error just as
+far as their rays lie together, and a rate lasts as long as the ripple that a ray is crossing.
+"""
+
+import math
+from typing import Final
+
+from flightgeo.estimation.filter.matrices import Matrix, backward, cholesky, forward, inner
+from flightgeo.geometry.vectors import Vec3, dot, minus
+
+LENGTH_M: Final = 300e3
+_DECAY_PER_M: Final = math.sqrt(3.0) / LENGTH_M
+# The speed of travelling disturbances, which turns time into a fourth axis of the field.
+_WAVE_MPS: Final = 200.0
+# The share of the variance that even two rays side by side do not have in common.
+_OWN_SHARE: Final = 0.005
+
+
+class Knot:
+    """A pierce point as an offset from the emitter, with its velocity."""
+
+    def __init__(self, sat: str, place_m: Vec3, velocity_mps: Vec3, time_s: float) -> None:
+        self.sat = sat
+        self.place_m = place_m
+        self.velocity_mps = velocity_mps
+        self.time_s = time_s
+
+    def anchor(self) -> tuple[float, ...]:
+        return (*self.place_m, *self.velocity_mps, self.time_s)
+
+
+def knot_at(sat: str, anchor: tuple[float, ...]) -> Knot:
+    return Knot(sat, (anchor[0], anchor[1], anchor[2]), (anchor[3], anchor[4], anchor[5]), anchor[6])
+
+
+def regression(new: list[Knot], old: list[Knot]) -> tuple[Matrix, Matrix]:
+    """The transition from the old knots' states to the new ones', and the lower half of its noise."""
+    lower = cholesky(_covariance(old, old))
+    whitened = [forward(lower, row) for row in _covariance(new, old)]
+    noise = _covariance(new, new)
+    for i, row in enumerate(whitened):
+        for j in range(i + 1):
+            noise[i][j] -= inner(row, whitened[j])
+    return [backward(lower, row) for row in whitened], noise
+
+
+def _covariance(these: list[Knot], those: list[Knot]) -> Matrix:
+    """Between values and rates, in turn. Of knots with themselves, only the lower half is made."""
+    matrix: Matrix = []
+    for a in these:
+        of_value: list[float] = []
+        of_rate: list[float] = []
+        for b in those:
+            gap_m, late_m = minus(a.place_m, b.place_m), _WAVE_MPS * (a.time_s - b.time_s)
+            distance_m = math.sqrt(dot(gap_m, gap_m) + late_m * late_m)
+            along_a = dot(gap_m, a.velocity_mps) + late_m * _WAVE_MPS
+            along_b = dot(gap_m, b.velocity_mps) + late_m * _WAVE_MPS
+            decay = math.exp(-_DECAY_PER_M * distance_m) * (1.0 if a.sat == b.sat else 1.0 - _OWN_SHARE)
+            bend = decay * _DECAY_PER_M * _DECAY_PER_M
+            together = dot(a.velocity_mps, b.velocity_mps) + _WAVE_MPS * _WAVE_MPS
+            of_value.append(decay * (1.0 + _DECAY_PER_M * distance_m))
+            of_value.append(bend * along_b)
+            of_rate.append(-bend * along_a)
+            of_rate.append(bend * (together - _DECAY_PER_M * along_a * along_b / max(distance_m, 1e-9)))
+            if a is b:
+                break
+        matrix.append(of_value)
+        matrix.append(of_rate)
+    return matrix
