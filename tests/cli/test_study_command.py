@@ -47,6 +47,9 @@ def test_coverage_writes_a_map_and_a_grid_for_each_timing_error(tmp_path):
     [
         (["study", "paper", "--runs", "0"], "'0' is not a whole number from 1"),
         (["study", "paper", "--plot", "fig.bmp"], ".png, .svg, .pdf"),
+        (["study", "paper", "--cluster", ""], "is not a host and a port"),
+        (["passes", "footprint"], "Give --lat-deg and --lon-deg"),
+        (["passes", "paper", "--satellites", "4"], "has only 3 satellites"),
         (["coverage", "paper", "--sigma-ns", "nan"], "'nan' is not a number"),
     ],
 )

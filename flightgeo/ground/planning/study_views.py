@@ -29,7 +29,7 @@ _COUNT: Final = "{:,}".format
 def _share_text(share: float) -> str:
     """With two digits of a small share, or of what a large one lacks."""
     least = min(share, 1.0 - share)
-    return labels.percent_text(share, max(1, math.ceil(-math.log10(least)) - 1) if least > 0.0 else 0)
+    return labels.percent_text(share, max(1, math.ceil(-math.log10(least)) - 1) if least > 0.0 else 1)
 
 
 _ROWS: Final[dict[str, tuple[str, Callable[[Any], str]]]] = {

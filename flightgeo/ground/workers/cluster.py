@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, Final
@@ -23,9 +23,7 @@ from flightgeo.ground.workers.jobs import Job, Plan, Result
 from flightgeo_interfaces.errors import InputError
 
 _PACKAGES: Final = ("flightgeo", "flightgeo_interfaces", "flightgeo_sim")
-_SAME_INSTALL: Final = (
-    "Install this same flightgeo, with its cluster extra, on the scheduler and every worker"
-)
+_SAME_INSTALL: Final = "Install this same flightgeo, with the same extras, on every worker"
 # Enough that a slow task leaves no worker idle, and few enough to bound the files and results in flight.
 _TASKS_PER_THREAD: Final = 4
 _LEAST_TASKS: Final = 200
@@ -38,7 +36,8 @@ class Cluster:
     def __init__(self, address: str, tell: Callable[[str], None]) -> None:
         self._address = address
         self._tell = tell
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # each failure is raised as well
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # each failure is raised as well
         try:
             self._client = Client(address, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -62,14 +61,25 @@ class Cluster:
     ) -> Iterator[Result]:
         """As `map`, with one task for each batch."""
         prepare(plan)  # here first, where a refusal names the user's own files
+
+        # A local function is sent as its code. So the scheduler needs no flightgeo, and on a worker that
+        # lacks it the task fails, where the worker would otherwise end without a word to us.
+        def call(pickled: bytes, *arguments: bytes) -> Any:
+            return pickle.loads(pickled)(*arguments)
+
+        name = uuid.uuid4().hex
+        work = pickle.dumps(partial(_work, _source_digest(), name))
         try:
             if not (threads := self._threads()):
                 self._tell(f"the cluster at {self._address} has no worker yet, so this waits for one")
             # A task, since data that was scattered would be lost with the worker that held it.
-            packed_plan, plan_name = self._submit(bytes, _packed((prepare, plan))), uuid.uuid4().hex
+            packed_plan = self._submit((f"plan-{name}", 0), bytes, _packed((prepare, plan)))
             waiting: deque[Future] = deque()
-            for batch in batches:
-                waiting.append(self._submit(_work, _source_digest(), plan_name, packed_plan, _packed(batch)))
+            for number, batch in enumerate(batches):
+                # Dask spreads tasks of one name evenly. Others would gather on the worker that has the plan.
+                waiting.append(
+                    self._submit((f"jobs-{name}", number), call, work, packed_plan, _packed(batch))
+                )
                 if len(waiting) >= _TASKS_PER_THREAD * max(1, threads):
                     yield from self._results(waiting.popleft())
                     threads = self._threads()
@@ -79,25 +89,25 @@ class Cluster:
             raise InputError(
                 "one task has ended several workers in turn. Their memory may have run out"
             ) from None
-        except (CancelledError, OSError) as error:
-            raise InputError(f"the cluster at {self._address} was lost, or has failed ({error})") from None
+        except CancelledError:
+            raise InputError(f"the connection to the Dask scheduler at {self._address} was lost") from None
+        except OSError as error:
+            raise InputError(f"the cluster at {self._address} has failed ({error})") from None
 
     def _threads(self) -> int:
         return int(sum(self._client.nthreads().values()))
 
-    def _submit(self, function: Callable[..., bytes], *arguments: object) -> Future:
+    def _submit(self, key: tuple[str, int], function: Callable[..., bytes], *arguments: object) -> Future:
         if self._client.status != "running":
-            raise ConnectionError("its scheduler does not answer")
+            raise CancelledError
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # that a task is large
-            return self._client.submit(function, *arguments, key=f"flightgeo-{uuid.uuid4().hex}")
+            return self._client.submit(function, *arguments, key=key)
 
     def _results(self, task: Future) -> Any:
         try:
             return pickle.loads(task.result())
-        except (ImportError, AttributeError, RuntimeError) as error:
-            raise InputError(
-                f"the cluster cannot run this ({str(error).splitlines()[0]}). {_SAME_INSTALL}"
-            ) from None
+        except ImportError as error:
+            raise InputError(f"a worker cannot run this ({error}). {_SAME_INSTALL}") from None
 
 
 class _Packer(pickle.Pickler):
