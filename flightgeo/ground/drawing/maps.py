@@ -64,7 +64,9 @@ class Map:
         self.axes.plot(*self.project(normals).T, **style)
 
     def points(self, normals: Array, **style: Any) -> None:
-        self.axes.plot(*self.project(normals.reshape(-1, 3)).T, linestyle="none", **style)
+        corners = self.project(normals.reshape(-1, 3))
+        self._labels.keep_clear(corners)
+        self.axes.plot(*corners.T, linestyle="none", **style)
 
     def label(self, normal: Array, text: str, **style: Any) -> None:
         self._labels.add(self.project(normal), text, **style)

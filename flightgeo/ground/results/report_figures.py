@@ -32,6 +32,7 @@ MAX_STEPS: Final = 400
 MAX_RESIDUALS: Final = 1_500
 MAX_PASSES: Final = 12
 MAX_LINES_PER_PULSE: Final = 3
+MAX_NAMED_SATELLITES: Final = 8
 MAX_LABEL_LENGTH: Final = 24
 FAINTEST_PROBABILITY: Final = 1e-3  # rarer modes are listed, but not drawn
 STATE_REACH_NS: Final = 65 * 10**9
@@ -49,7 +50,10 @@ def overview_figure(result: ReplayResult, fixes: Iterable[Fix], detailed: list[F
         places[standing(fix)] += [mode.pos_m for mode in _drawn_modes(fix)]
     normals = {status: normals_under(result.body, np.array(found)) for status, found in places.items()}
     times_ns = [result.steps(fix.emitter, MAX_STEPS)["t_ns"] for fix in detailed]
-    tracks = _ground_tracks(result, _satellites(detailed), np.concatenate(times_ns)) if detailed else []
+    sats = (
+        sorted(result.satellites) if len(result.satellites) <= MAX_NAMED_SATELLITES else _satellites(detailed)
+    )
+    tracks = _ground_tracks(result, sats, np.concatenate(times_ns)) if detailed else []
     everything = np.vstack([*normals.values(), *tracks])
 
     figure = Figure(figsize=(11, 5.9), layout="constrained")
@@ -71,8 +75,8 @@ def overview_figure(result: ReplayResult, fixes: Iterable[Fix], detailed: list[F
         for mode in _drawn_modes(fix)[:2]:
             chart.label(_normal(result.body, mode), name, fontsize=8)
     if detailed:
-        _draw_satellites(chart, result, _satellites(detailed), max(fix.t_ns for fix in detailed))
-    figure.legend(loc="outside lower center", ncols=5)
+        _draw_satellites(chart, result, sats, max(fix.t_ns for fix in detailed))
+    figure.legend(loc="outside lower center", ncols=4)
     return figure
 
 
@@ -189,7 +193,7 @@ def _draw_tracks(chart: Map, result: ReplayResult, fixes: list[Fix]) -> None:
     tracks = [track for fix in fixes if moved_m(track := result.track(fix.emitter))]
     if tracks:
         lines = [normals_under(chart.body, np.array([each.pos_m for each in track])) for track in tracks]
-        chart.line(joined(lines), color=labels.STATUS_COLOURS["resolved"], zorder=5, label="emitter's track")
+        chart.line(joined(lines), color=labels.STATUS_COLOURS["resolved"], zorder=5)
 
 
 def _draw_ellipses(chart: Map, fix: Fix, modes: list[Mode]) -> None:
@@ -205,7 +209,10 @@ def _draw_modes(chart: Map, fix: Fix, modes: list[Mode]) -> None:
         centres, **_marker(standing(fix)), label="fix" if fix.status == "resolved" else "possible places now"
     )
     for centre, mode in zip(centres[:2], modes, strict=False):
-        chart.label(centre, labels.percent_text(mode.probability), fontsize=8, color=colour, weight="bold")
+        text = _short(fix.emitter) + (
+            "" if fix.status == "resolved" else f"? {labels.percent_text(mode.probability)}"
+        )
+        chart.label(centre, text, fontsize=8, color=colour, weight="bold")
 
 
 def _draw_close_up(axes: Axes, body: Body, fix: Fix, mode: Mode, steps: NDArray[np.void]) -> None:

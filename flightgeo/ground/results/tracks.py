@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Final, NamedTuple
 
 from flightgeo.common.labels import duration_text, length_text, vec3
@@ -12,6 +13,8 @@ from flightgeo_interfaces.fixes import Ellipse, Mode
 _MOVING_STEP_NS: Final = 60 * 10**9
 # Within a pass, an early fix with a far wider ellipse than the last would draw noise as movement.
 _WIDEST_RATIO: Final = 2.0
+# Later fixes of an emitter at rest correct the earlier ones, but not by this many ellipses.
+_MOST_CORRECTION: Final = 5.0
 
 
 class Waypoint(NamedTuple):
@@ -68,8 +71,14 @@ def track_of(newest_first: Iterable[Waypoint]) -> list[Waypoint]:
 
 
 def moved_m(track: list[Waypoint]) -> float:
-    """The farthest that it has been from its latest place. Zero if the ellipses could explain that."""
-    return max((_distance_m(each, track[-1]) for each in track if _lie_apart(each, track[-1])), default=0.0)
+    """The length of the track, without the steps that the ellipses could explain."""
+    corners = track[:1]
+    for waypoint in track[1:]:
+        if _lie_apart(corners[-1], waypoint):
+            corners.append(waypoint)
+        elif waypoint.semi_major_m < corners[-1].semi_major_m / _WIDEST_RATIO:
+            corners[-1] = waypoint  # a sharper fix of the same place
+    return sum((_distance_m(*step) for step in pairwise(corners)), 0.0)
 
 
 def movement_text(track: list[Waypoint]) -> str:
@@ -80,9 +89,9 @@ def movement_text(track: list[Waypoint]) -> str:
 
 
 def _lie_apart(one: Waypoint, other: Waypoint) -> bool:
-    """Later fixes of an emitter at rest only correct the earlier ones."""
     could_move = one.leg != other.leg or one.vel_mps is not None
-    return could_move and _distance_m(one, other) > one.semi_major_m + other.semi_major_m
+    reach_m = one.semi_major_m + other.semi_major_m
+    return _distance_m(one, other) > reach_m * (1.0 if could_move else _MOST_CORRECTION)
 
 
 def _distance_m(one: Waypoint, other: Waypoint) -> float:

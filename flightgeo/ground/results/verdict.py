@@ -8,6 +8,7 @@ from typing import Final, Literal, NamedTuple
 from flightgeo.common.labels import count_text, percent_text
 from flightgeo.ground.results.likely_cause import CAUSE_MEANINGS, why_nothing_was_used
 from flightgeo.ground.results.summary import Alarm, Fault, ReplaySummary
+from flightgeo.tracking.events import EMITTER_RESTARTED
 
 MAX_FINDINGS: Final = 12
 
@@ -76,6 +77,10 @@ def fault_text(fault: Fault) -> str:
     return f"{_fault_name(fault.kind, fault.sat)} ({percent_text(fault.probability, 0)})"
 
 
+def _check_satellite(sat: str) -> str:
+    return f"the clock, the orbit and the name of {sat}"
+
+
 def _fault_name(kind: str, sat: str) -> str:
     return kind.replace("_", " ") + (f" of {sat}" if sat else "")
 
@@ -83,7 +88,7 @@ def _fault_name(kind: str, sat: str) -> str:
 def _satellites(summary: ReplaySummary) -> Iterator[Finding]:
     stray = 0
     for sat, used, left_out, _, mean_square in summary.residual_summary():
-        checks = (f"the clock, the orbit and the name of {sat}", _CHECK_TIME_SCALE)
+        checks = (_check_satellite(sat), _CHECK_TIME_SCALE)
         if left_out >= _LEAST_LEFT_OUT and left_out > _SUSPECT_SHARE * (used + left_out):
             text = (
                 f"{sat}: {left_out:,} of its {used + left_out:,} detections did not fit, and were left out."
@@ -111,9 +116,7 @@ def _faults(summary: ReplaySummary) -> Iterator[Finding]:
             f"A fault is likely: {_fault_name(kind, sat)}, at up to {percent_text(chances[emitters[0]], 0)}. "
             f"It shows in the fixes of {_names(emitters[:_MAX_NAMES], len(emitters) > _MAX_NAMES)}.",
             True,
-            (f"the clock, the orbit and the name of {sat}",)
-            if sat
-            else ("the stated sigmas and the settings",),
+            (_check_satellite(sat),) if sat else ("the stated sigmas and the settings",),
         )
 
 
@@ -124,7 +127,10 @@ def _alarm(alarm: Alarm) -> Finding:
         f" {'First cause' if alarm.count > 1 else 'Cause'}: {alarm.cause.rstrip('.')}." if alarm.cause else ""
     )
     times = f", {alarm.count:,} times" if alarm.count > 1 else ""
-    return Finding(f"{about}{': ' if about else ''}{alarm.text}{cause} ({alarm.code}{times})", True)
+    checks = (f"what {alarm.sat} sends, as the events about it say",) if alarm.sat else ()
+    if alarm.code == EMITTER_RESTARTED.code:
+        checks = ("whether these emitters move: [emitter] speed_sigma_mps lets the estimator follow them",)
+    return Finding(f"{about}{': ' if about else ''}{alarm.text}{cause} ({alarm.code}{times})", True, checks)
 
 
 def _dropped(summary: ReplaySummary) -> Iterator[Finding]:
