@@ -76,6 +76,7 @@ def test_terminal_gets_progress_and_a_table_in_which_names_stay_text(tmp_path):
     assert [part for part in (b"Replaying", rb"[red]\x1b[9m", b"1 resolved") if part not in shown] == []
     assert b"\x1b[9m" not in shown
     assert b'"topic"' not in shown
+    assert shown.index(b"The data shows no fault") < shown.index(b"Most probable place")
 
 
 @pytest.mark.parametrize(
@@ -84,6 +85,7 @@ def test_terminal_gets_progress_and_a_table_in_which_names_stay_text(tmp_path):
         (["--export", "pass.csv"], "overwrite an input"),
         (["--verify"], "no file is a recording"),
         (["absent"], "absent"),
+        (["--column", "vessel=emiter"], "Did you mean 'emitter'?"),
     ],
 )
 def test_refusal_comes_before_any_output(tmp_path, flags, said):
@@ -92,6 +94,30 @@ def test_refusal_comes_before_any_output(tmp_path, flags, said):
     assert (run.returncode, run.stdout) == (2, "")
     assert said in run.stderr
     assert (tmp_path / "pass.csv").read_bytes() == EXAMPLE[0].read_bytes()
+
+
+def test_flags_say_what_a_table_does_not(tmp_path):
+    rows = []
+    for row in made.detections():
+        seconds, nanoseconds = divmod(row["t_ns"] - made.START_NS, 10**9)
+        rows.append(
+            f"{row['sat'].replace('L01', 'lead')},{made.stamp(seconds)[:19]}.{nanoseconds:09},0.02,B\n"
+        )
+    (tmp_path / "odd.csv").write_text("sat,time,noise,vessel\n" + "".join(rows))
+    (tmp_path / "clean.csv").write_text(made.table(made.detections()))
+    (tmp_path / "a.oem").write_text(made.formation_oem())
+    flags = ["--time-scale=gps", "--column=noise=sigma_us", "--column=vessel=emitter", "--satellite=Lead=L01"]
+    run = flightgeo("replay", "odd.csv", "a.oem", *flags, cwd=tmp_path)
+    assert (run.stdout, run.stderr) == (flightgeo("replay", "clean.csv", "a.oem", cwd=tmp_path).stdout, "")
+    assert len(fixes_in(run)) == 8
+
+
+def test_input_of_no_use_exits_with_its_likely_cause_and_still_gets_a_report(tmp_path):
+    (tmp_path / "in.jsonl").write_text(re.sub(r'(?<="t_ns": )(\d+)', r'"\1"', JSON_LINES))
+    run = flightgeo("replay", "in.jsonl", "--export", "report.html", cwd=tmp_path)
+    assert run.returncode == 2
+    for text in (run.stderr.splitlines()[-1], (tmp_path / "report.html").read_text()):
+        assert "the numbers in t_ns are in quotation marks" in text
 
 
 def test_refusal_quotes_names_as_text(tmp_path):

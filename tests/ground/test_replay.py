@@ -246,3 +246,38 @@ def test_stale_tle_widens_the_allowance(replay, caplog):
 def test_unused_tles_change_nothing(replay, caplog):
     assert replay(TABLE, OEM, TLES, made.tle("OTHER")).fixes == replay(TABLE, OEM).fixes
     assert not caplog.messages
+
+
+def test_satellites_are_found_by_number_and_shown_by_name(replay, tle_detections):
+    table = made.table(tle_detections)
+    numbered = table.replace("L01", "00001").replace("L02", "2")
+    assert (
+        replay(numbered, TLES + made.tle("JUNK", 7).replace("60.0000", "61.0000")).fixes
+        == replay(table, TLES).fixes
+    )
+
+
+def test_damaged_record_of_a_used_satellite_is_told(replay, caplog, tle_detections):
+    lines = TLES.splitlines()
+    run = replay(
+        made.table(tle_detections), "\n".join([*lines[:-1], lines[-1].replace("60.0000", "61.0000")])
+    )
+    assert {each["sat"] for each in run.fixes[-1]["detections"]} == {"L01", "L02"}
+    assert "'L03' has no orbit that can be used" in caplog.text
+    assert "checksum" in caplog.text
+
+
+def test_pairs_give_the_fix_of_the_detections_that_they_were_made_from(replay):
+    lines = ["time_gps_ns,ref,sat,tdoa_ns,tdoa_sigma_ns,emitter,ref_sigma_ns"]
+    for first, *others in zip(*[iter(DETECTIONS)] * 3, strict=True):
+        lines += [
+            f"{first['t_ns']},L01,{row['sat']},{row['t_ns'] - first['t_ns']},{800**0.5},B,20"
+            for row in others
+        ]
+    clean, exact, cautious = (
+        replay(table, OEM).fixes[-1]["modes"][0]
+        for table in (TABLE, "\n".join(lines), "\n".join(line.rpartition(",")[0] for line in lines))
+    )
+    np.testing.assert_allclose(exact["pos_m"], clean["pos_m"], rtol=0, atol=1e-3)
+    np.testing.assert_allclose(exact["cov_m2"], clean["cov_m2"], rtol=1e-6, atol=1e-3)
+    assert 1 < cautious["ellipse"]["semi_major_m"] / clean["ellipse"]["semi_major_m"] < 2**0.5

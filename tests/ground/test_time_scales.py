@@ -46,6 +46,13 @@ def test_uniform_scales_have_their_defined_offsets(scale, clock):
     assert parse_time(f"2019-04-07T{clock}", scale).t_ns == WEEK_2048_NS
 
 
+@pytest.mark.parametrize(("day", "ahead_ms"), [("2019-04-05", 1.657), ("2019-10-05", -1.657)])
+def test_tdb_swings_about_tt_with_the_earths_orbit(day, ahead_ms):
+    """A quarter of a year from perihelion, the Astronomical Almanac's first term is at its largest."""
+    in_tt, in_tdb = (parse_time(f"{day}T12:00:00", scale).t_ns for scale in ("TT", "TDB"))
+    assert (in_tt - in_tdb) / 1e6 == pytest.approx(ahead_ms, abs=0.05)
+
+
 def test_leap_second_is_one_second_long():
     texts = ["2016-12-31T23:59:59.5", "2016-12-31T23:59:60.5", "2017-01-01T00:00:00.5"]
     before, during, after = (parse_time(text).t_ns for text in texts)

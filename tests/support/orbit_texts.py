@@ -57,6 +57,12 @@ def times_ns(*seconds):
     return START_NS + np.rint(np.array(seconds) * 1e9).astype(np.int64)
 
 
+def assert_follows(orbit, circle, times_s, within_m=0.05, within_mps=0.003):
+    pos_m, vel_mps = orbit.states(times_ns(*times_s))
+    np.testing.assert_allclose(pos_m, [circle.position_m(t) for t in times_s], rtol=0, atol=within_m)
+    np.testing.assert_allclose(vel_mps, [circle.velocity_mps(t) for t in times_s], rtol=0, atol=within_mps)
+
+
 def stamp(t_s, scale="GPS"):
     return (START + timedelta(seconds=t_s + CLOCK_LESS_GPS_S.get(scale, 0))).isoformat(
         timespec="microseconds"

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, ParseError
 
@@ -33,7 +34,13 @@ def tag_of(element: Element) -> str:
 def number_in(place: str, word: str) -> float:
     """Takes Fortran's exponents, and a decimal comma: these numbers are never grouped."""
     try:
-        number = float(word.upper().replace("D", "E").replace(",", ".").replace("\u2212", "-"))
+        number = float(
+            unicodedata.normalize("NFKC", word)
+            .upper()
+            .replace("D", "E")
+            .replace(",", ".")
+            .replace("\u2212", "-")
+        )
     except ValueError:
         number = math.nan
     if not abs(number) < 1e30:

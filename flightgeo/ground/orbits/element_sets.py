@@ -9,8 +9,7 @@ from sgp4.api import SGP4_ERRORS, Satrec
 from flightgeo.geometry.body import EARTH
 from flightgeo.geometry.orbits import Floats, Times
 from flightgeo.ground.orbits.arcs import Arc, Doubt, FileStates, Identity
-from flightgeo.ground.orbits.earth_frames import orientation_error_rad, orientation_warning
-from flightgeo.ground.orbits.frames import to_body_fixed
+from flightgeo.ground.orbits.frames import frame_doubts, to_body_fixed
 from flightgeo.ground.time_scales import DAY_NS
 from flightgeo_interfaces.errors import InputError
 
@@ -62,6 +61,4 @@ class ElementSet(Arc):
                 "kilometre a day or more. Get one from nearer the detections."
             )
             doubts.append(Doubt(_ERROR_M * age_days, reason))
-        if warning := orientation_warning(last_ns):
-            doubts.append(Doubt(orientation_error_rad(last_ns) * EARTH.radius_m, warning))
-        return doubts
+        return doubts + frame_doubts(EARTH, "TEME", last_ns)

@@ -10,7 +10,7 @@ from flightgeo.geometry.body import EARTH, MARS, Body
 from flightgeo.geometry.orbits import Floats, Times
 from flightgeo.ground.files.reading import warn
 from flightgeo.ground.orbits.arcs import Arc, Doubt, FileStates, Identity
-from flightgeo.ground.orbits.earth_frames import orientation_error_rad, orientation_warning
+from flightgeo.ground.orbits.frames import FIXED_FRAMES, frame_doubts
 from flightgeo.ground.orbits.interpolation import (
     Estimate,
     Polynomial,
@@ -50,7 +50,7 @@ class Ephemeris(Arc):
         """The records may come in any order."""
         self.path, self.name, self.identity = path, name, Identity()
         self.stated_errors: StatedErrors | None = None
-        self.from_inertial_frame = False
+        self.given_frame = FIXED_FRAMES[body.name]
         self._body = body
         self._polynomial = polynomial
         self._given = self._in_order(records)
@@ -109,9 +109,7 @@ class Ephemeris(Arc):
             sigma_m = np.sqrt(np.interp(np.linspace(first_ns, last_ns, _SAMPLES), stated.t_ns, variances_m2))
             if sigma_m.max() > _WORTH_TELLING_M:
                 doubts.append(Doubt(sigma_m.max(), "the error that it states is taken to last a pass."))
-        if self.from_inertial_frame and self._body is EARTH and (warning := orientation_warning(last_ns)):
-            doubts.append(Doubt(orientation_error_rad(last_ns) * self._body.radius_m, warning))
-        return doubts
+        return doubts + frame_doubts(self._body, self.given_frame, last_ns)
 
     @cached_property
     def _usual_error_m(self) -> float:

@@ -8,7 +8,13 @@ import numpy as np
 
 from flightgeo.geometry.body import EARTH, Body
 from flightgeo.geometry.orbits import Floats, Times
-from flightgeo.ground.orbits.earth_frames import polar_motion, rotation_to_spinning
+from flightgeo.ground.orbits.arcs import Doubt
+from flightgeo.ground.orbits.earth_frames import (
+    orientation_error_rad,
+    orientation_warning,
+    polar_motion,
+    rotation_to_spinning,
+)
 from flightgeo.ground.orbits.mars_frames import rotation_to_mars_fixed
 
 FIXED_FRAMES: Final = {"earth": "ITRF", "mars": "IAU_MARS"}
@@ -29,6 +35,7 @@ _SPELLINGS: Final = {
     },
     "mars": {"IAU_MARS": "IAUMARS|(MARS)?FIXED|MCMF", **_INERTIAL_SPELLINGS, "MCI": "MCI|MME2000|MARSIAU"},
 }
+_MCI_SPREAD_M: Final = 40.0  # between poles given to three decimals of a degree and to five
 
 
 def find_frame(name: str, body: Body) -> str | None:
@@ -46,6 +53,15 @@ def why_unsupported(name: str, body: Body) -> str:
 
 def is_inertial(frame: str) -> bool:
     return frame not in (*FIXED_FRAMES.values(), "PEF")
+
+
+def frame_doubts(body: Body, frame: str, t_ns: int) -> list[Doubt]:
+    """The lasting errors that the way from this frame adds, at times up to `t_ns`."""
+    if frame == "MCI":
+        return [Doubt(_MCI_SPREAD_M, "the usual definitions of MCI lie tens of metres apart.")]
+    if body is EARTH and is_inertial(frame) and (warning := orientation_warning(t_ns)):
+        return [Doubt(orientation_error_rad(t_ns) * body.radius_m, warning)]
+    return []
 
 
 def to_body_fixed(

@@ -36,8 +36,8 @@ _MERIDIAN_TERMS: Final = (
     (0.000001, 104.792680, 95700.4387578),
     (0.584542, 95.391654, 0.5042615),
 )
-# The pole that defines the frame of Mars's mean equator at J2000.
-_MEAN_POLE_DEG: Final = (317.68143, 52.88650)
+# The pole that defines the frame of Mars's mean equator at J2000, as in SPICE's MARSIAU.
+_MEAN_POLE_DEG: Final = (317.681, 52.886)
 
 
 def rotation_to_mars_fixed(frame: str, t_ns: Times) -> Floats:

@@ -18,7 +18,6 @@ from flightgeo.ground.orbits.ephemeris import USUAL_POLYNOMIAL, Ephemeris, State
 from flightgeo.ground.orbits.frames import (
     FRAMES_OF_DATE,
     find_frame,
-    is_inertial,
     rotation_to_body_fixed,
     to_body_fixed,
     why_unsupported,
@@ -59,7 +58,7 @@ def _arc(path: Path, segment: Segment, body: Body) -> Ephemeris:
     states = np.array([entry.numbers for entry in segment.states]) * 1e3
     pos_m, vel_mps = to_body_fixed(body, frame, t_ns, states[:, :3], states[:, 3:])
     arc = Ephemeris(path, name, body, Records(t_ns, pos_m, vel_mps), _polynomial(segment))
-    arc.from_inertial_frame = is_inertial(frame)
+    arc.given_frame = frame
     arc.stated_errors = _stated_errors(segment, arc, body, scale)
 
     # Records outside the useable span are there only to steady the polynomial at its ends.

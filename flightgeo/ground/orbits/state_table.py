@@ -172,7 +172,7 @@ def _arc(file: InputFile, name: str, body: Body, frame: str, records: Records) -
     pos_m, vel_mps = to_body_fixed(body, frame, records.t_ns, records.pos_m, given_mps)
     fixed = Records(records.t_ns, pos_m, None if records.vel_mps is None else vel_mps)
     arc = Ephemeris(file.path, name, body, fixed, USUAL_POLYNOMIAL)
-    arc.from_inertial_frame = is_inertial(frame)
+    arc.given_frame = frame
     arc.identity = identity_of(name, name)
     return arc
 

@@ -33,7 +33,7 @@ class Number(NamedTuple):
 @lru_cache(maxsize=256)
 def read_number(cell: str) -> Number:
     """Raises ValueError, whose text continues "the value ..."."""
-    text = _SPACES.sub("", unicodedata.normalize("NFKC", cell))
+    text = _SPACES.sub("", unicodedata.normalize("NFKC", cell).replace("\u2212", "-"))
     if len(text) > 100:
         raise ValueError("is not a number")
     marks = [mark for mark in text if mark in ".,"]

@@ -1,7 +1,11 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
+import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from flightgeo.geometry.body import EARTH, MARS
 from flightgeo.ground.drawing.maps import LocalMap, WorldMap
@@ -81,3 +85,22 @@ def test_world_map_draws_no_line_back_across_the_antimeridian():
     chart, _ = drawn(EARTH)
     chart.line(to_normals(np.array([(170.0, 0.0), (179.0, 1.0), (-179.0, 2.0), (-170.0, 3.0)])))
     assert np.nanmax(np.abs(np.diff(chart.axes.lines[-1].get_xdata()))) == pytest.approx(9.0)
+
+
+def test_border_of_the_united_states_and_canada_follows_the_49th_parallel():
+    chart, _ = drawn(EARTH, (-112.0, 47.0), (-106.0, 51.0))
+    (borders,) = (line.get_xydata() for line in chart.axes.lines if line.get_gid() == "borders")
+    edges = [shapely.LineString(edge) for edge in pairwise(borders) if np.isfinite(edge).all()]
+    on, off = (shapely.Point(chart.project(to_normals(np.array([-109.0, lat])))) for lat in (49.0, 50.0))
+    assert shapely.distance(edges, on).min() < np.radians(0.15)
+    assert shapely.distance(edges, off).min() > np.radians(0.8)
+
+
+def test_labels_of_close_points_do_not_cover_one_another():
+    chart, _ = drawn(MARS, (0.0, 0.0))
+    before = len(chart.axes.texts)
+    for k in range(5):
+        chart.label(to_normals(np.array([0.01 * k, 0.0])), f"KITE-{k}", fontsize=8)
+    chart.axes.figure.canvas.draw()
+    boxes = [Text.get_window_extent(text) for text in list(chart.axes.texts)[before:]]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 5

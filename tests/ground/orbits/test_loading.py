@@ -6,39 +6,35 @@ import pytest
 
 from flightgeo.geometry.body import EARTH, MARS
 from flightgeo.geometry.orbits import KeplerOrbit
-from flightgeo.ground.orbits.loading import load_orbits
 from flightgeo.ground.time_scales import parse_time
 from flightgeo_interfaces.errors import InputError
-from support.orbit_texts import START_NS, Circle, oem, oem_segment, oem_xml, sp3, stamp, times_ns, tle
+from support.orbit_texts import (
+    START_NS,
+    Circle,
+    assert_follows,
+    oem,
+    oem_segment,
+    oem_xml,
+    sp3,
+    stamp,
+    times_ns,
+    tle,
+)
 
 CIRCLE = Circle()
 MINUTES = range(0, 1_201, 60)
 BETWEEN_S = (0.0, 7.123456789, 333.3, 629.0, 1_199.5, 1_200.0)
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(*contents, body=EARTH):
-        paths = [tmp_path / f"orbit{number}.txt" for number in range(len(contents))]
-        for path, content in zip(paths, contents, strict=True):
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_orbits(paths, body)
-
-    return load
-
-
 def circle_oem(times_s=MINUTES, **metadata):
     return oem(oem_segment("L01", CIRCLE, times_s, **metadata))
 
 
-def assert_follows(orbit, circle, times_s, within_m=0.05, within_mps=0.003):
-    pos_m, vel_mps = orbit.states(times_ns(*times_s))
-    np.testing.assert_allclose(pos_m, [circle.position_m(t) for t in times_s], rtol=0, atol=within_m)
-    np.testing.assert_allclose(vel_mps, [circle.velocity_mps(t) for t in times_s], rtol=0, atol=within_mps)
-
-
 FILES = {
     **{f"oem in {scale}": circle_oem(TIME_SYSTEM=scale) for scale in ("GPS", "UTC", "TAI", "TT")},
+    **{
+        f"oem in {frame}": circle_oem(REF_FRAME=frame) for frame in ("ECEF", "WGS-84", "IGb14", "Earth Fixed")
+    },
     "oem by hermite": circle_oem(INTERPOLATION="HERMITE", INTERPOLATION_DEGREE=5),
     "oem by lagrange": circle_oem(INTERPOLATION="Lagrange", INTERPOLATION_DEGREE=7),
     "oem too coarse for its own method": circle_oem(INTERPOLATION="LINEAR"),
@@ -50,6 +46,7 @@ FILES = {
     "oem in xml, utf-16": oem_xml("L01", CIRCLE, MINUTES).replace("UTF-8", "UTF-16").encode("utf-16"),
     "sp3-c": sp3({"L01": CIRCLE}, MINUTES),
     "sp3-d without velocities": sp3({"L01": CIRCLE}, MINUTES, velocities=False, version="d"),
+    "sp3-a": sp3({"  1": CIRCLE}, MINUTES, version="a", scale="ccc"),
     "sp3 in utc": sp3({"L01": CIRCLE}, MINUTES, scale="UTC"),
     "sp3 with missing records": sp3({"L01": CIRCLE}, MINUTES, velocities=False, missing=(600, 660)),
 }
@@ -145,6 +142,9 @@ VALLADO_UTC = "2004-04-06T07:51:28.386009"
 VALLADO_ITRF = np.array([-1033.4793830, 7901.2952754, 6380.3565958, -3.225636520, -2.872451450, 5.531924446])
 VALLADO_TEME = np.array([5094.18016210, 6127.64465950, 6380.34453270, -4.746131487, 0.785818041, 5.531931288])
 VALLADO_GCRF = np.array([5102.508958, 6123.011401, 6378.136928, -4.74322016, 0.79053650, 5.53375528])
+VALLADO_PEF = np.array([-1033.4750313, 7901.3055856, 6380.3445327, -3.225632747, -2.872442511, 5.531931288])
+VALLADO_TOD = np.array([5094.5147804, 6127.3664612, 6380.3445328, -4.746088567, 0.786077222, 5.531931288])
+VALLADO_MOD = np.array([5094.0283745, 6127.8708164, 6380.2485164, -4.746263052, 0.786014045, 5.531790562])
 # IERS Conventions (2010), Eq. 5.21: the offsets of the J2000 equinox and pole.
 D_ALPHA, XI, ETA = np.radians(np.array([-14.6, -16.617, -6.8192]) / 3.6e6)
 FRAME_BIAS = np.array([[1, D_ALPHA, -XI], [-D_ALPHA, 1, -ETA], [XI, ETA, 1]])
@@ -155,6 +155,9 @@ FRAME_BIAS = np.array([[1, D_ALPHA, -XI], [-D_ALPHA, 1, -ETA], [XI, ETA, 1]])
     [
         ("ITRF-97", VALLADO_ITRF),
         ("TEME", VALLADO_TEME),
+        ("PEF", VALLADO_PEF),
+        ("TOD", VALLADO_TOD),
+        ("MOD", VALLADO_MOD),
         ("GCRF", VALLADO_GCRF),
         ("ICRF", VALLADO_GCRF),
         ("EME2000", (VALLADO_GCRF.reshape(2, 3) @ FRAME_BIAS.T).ravel()),
@@ -165,7 +168,10 @@ def test_frames_agree_with_a_published_state(load, frame, state):
     orbit = load(f"{header}{VALLADO_UTC} {' '.join(map(str, state))}\n")["A"]
     pos_m, vel_mps = orbit.states(np.array([parse_time(VALLADO_UTC).t_ns]))
     # The example holds that day's Earth orientation at its midnight value, which is worth 0.3 m.
-    np.testing.assert_allclose(pos_m[0], VALLADO_ITRF[:3] * 1e3, rtol=0, atol=0.35)
+    # Its mean equator is that of the IAU's theory of 1976, which lies a further metre from today's.
+    np.testing.assert_allclose(
+        pos_m[0], VALLADO_ITRF[:3] * 1e3, rtol=0, atol=1.35 if frame == "MOD" else 0.35
+    )
     np.testing.assert_allclose(vel_mps[0], VALLADO_ITRF[3:] * 1e3, rtol=0, atol=1e-3)
 
 
@@ -254,6 +260,39 @@ def test_mars_takes_its_own_fixed_frame(load):
     assert_follows(
         load(circle_oem(CENTER_NAME="Mars", REF_FRAME="IAU_MARS"), body=MARS)["L01"], CIRCLE, BETWEEN_S
     )
+
+
+@pytest.mark.parametrize(
+    ("frame", "fixed"),
+    [
+        ("EME2000", [-1166.2259883, -35.0669449, 3601.2063609, -1.1180816, -2.9146491, -0.437671]),
+        ("MCI", [-2415.7705838, -1911.858066, 2199.7388986, 1.5970562, -2.5058684, -0.5013065]),
+    ],
+)
+def test_inertial_state_at_mars_agrees_with_spice(load, frame, fixed):
+    """The expected states are from SPICE's sxform, from J2000 and MARSIAU, with the IAU's model of 2015."""
+    header = oem(oem_segment("A", CIRCLE, [], CENTER_NAME="MARS", REF_FRAME=frame, TIME_SYSTEM="TDB"))
+    orbit = load(f"{header}2026-06-01T09:30:00 2500 -1800 2200 2.1 2.4 -0.5\n", body=MARS)["A"]
+    pos_m, vel_mps = orbit.states(np.array([orbit.start_ns]))
+    np.testing.assert_allclose(pos_m[0] / 1e3, fixed[:3], rtol=0, atol=4e-4)
+    np.testing.assert_allclose(vel_mps[0] / 1e3, fixed[3:], rtol=0, atol=1e-6)
+    assert len(orbit.arcs[0].doubts(orbit.start_ns, orbit.stop_ns)) == (frame == "MCI")
+
+
+@pytest.mark.parametrize(
+    ("t_s", "plain", "written"),
+    [
+        (3_600, "2021  3  4  6  0  0", "2021  3  4  5 60  0"),
+        (3_600, "2021  3  4  6  0  0", "2021  3  4  5 59 60"),
+        (68_400, "2021  3  5  0  0  0", "2021  3  4 24  0  0"),
+        (68_400, "2021  3  5  0  0  0", "2021  3  5 24  0  0"),
+        (2_332_800, "2021  3 31  5  0  0", "2021  4  0  5  0  0"),
+    ],
+)
+def test_sp3_epoch_that_overflows_is_the_one_that_was_meant(load, t_s, plain, written):
+    text = sp3({"L01": CIRCLE}, range(t_s - 300, t_s + 1, 30))
+    assert plain in text
+    assert load(text.replace(plain, written))["L01"].stop_ns == START_NS + t_s * 10**9
 
 
 REFUSED = {

@@ -6,6 +6,7 @@ import lxml.etree
 import lxml.html
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 from flightgeo.ground.drawing.outlines import to_normals
@@ -179,6 +180,19 @@ def test_time_axis_cuts_the_gaps_between_passes_but_not_long_regular_steps():
     assert Timeline(passes_ns).label == "UTC from 2017-01-01, gaps cut"
     hourly_ns = NEW_YEAR_NS + np.arange(6) * 3_600 * 10**9
     assert Timeline(hourly_ns).places(hourly_ns).tolist() == [3_600 * hour for hour in range(6)]
+
+
+def test_time_axis_names_each_pass_in_utc():
+    axes = Figure().add_subplot()
+    Timeline(NEW_YEAR_NS + np.array([0, 30, 60, 90_000, 90_030, 90_060]) * 10**9).draw(axes, 300)
+    assert dict(
+        zip(axes.get_xticks(), (text.get_text() for text in axes.get_xticklabels()), strict=True)
+    ) == {
+        0: "00:00\n01-01",
+        60: "00:01\n01-01",
+        90: "01:00\n01-02",
+        150: "01:01\n01-02",
+    }
 
 
 def test_report_tells_the_chance_of_elsewhere_and_counts_tentative_tracks_apart(tmp_path):

@@ -1,10 +1,7 @@
 import gzip
-from collections import Counter
 
 import pytest
 
-from flightgeo.ground.files.inputs import open_input
-from flightgeo.ground.tables.detections import DetectionTable
 from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.telemetry import Toa
 
@@ -32,17 +29,6 @@ EXPECTED = [
 SPREAD_NS = [HOUR_NS + 1_234_567_891 * step for step in range(1, 13)]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content):
-        path = tmp_path / "pass.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with open_input(path) as file:
-            return list(DetectionTable(file, Counter()).detections())
-
-    return read
-
-
 def column(name, cells, sigma_ns="20", separator=","):
     rows = [("sat", name, "sigma_ns"), *(("A", str(cell), sigma_ns) for cell in cells)]
     return "".join(separator.join(row) + "\n" for row in rows)
@@ -66,6 +52,17 @@ SAVED = {
     "header repeated": "\n".join([HEADER, ROWS[0], HEADER, *ROWS[1:]]),
     "space and offset": CLEAN.replace("T13", " 15").replace("Z", "+02:00"),
     "note over two lines": "\n".join(["note," + HEADER, *(f'"one\ntwo ""x""",{row}' for row in ROWS)]),
+    "usual titles": CLEAN.replace(
+        HEADER, "Spacecraft,Timestamp,TOA uncertainty [ns],beaconId,Frequency (Hz),freq_std_hz"
+    ),
+    "other units": CLEAN.replace(HEADER, "sat,time,Sigma (µs),emitter,freq_mhz,Freq sigma (mHz)")
+    .replace("20.5", "0.0205")
+    .replace("1500", "1.5")
+    .replace("406025000.25,0.2", "406.02500025,200")
+    .replace("406025123.75,0.2", "406.02512375,200"),
+    "date and time apart": CLEAN.replace(",time,", ",date,time,").replace("17T", "17,"),
+    "spaces between cells": "# "
+    + CLEAN.replace(",,", ",-,", 1).replace(",-,\n", ",-,-\n").replace(",,", ',"",').replace(",", "  "),
     "missing values spelt out": CLEAN.replace("Bouée,,", "Bouée,NaN,N/A"),
 }
 
@@ -170,3 +167,48 @@ def test_bad_row_is_reported_by_line_and_the_rest_is_read(read, caplog, row):
 def test_likely_mistake_is_announced(read, caplog, old, new, said):
     assert len(read(CLEAN.replace(old, new))) == 3
     assert said in caplog.text
+
+
+def test_unused_columns_are_named_and_a_flag_maps_or_ignores_them(read, caplog):
+    content = CLEAN.replace("emitter", "Vessel").replace("freq_hz,freq_sigma_hz", "snr,rssi")
+    assert {toa.emitter for toa in read(content)} == {None}
+    assert "the columns 'Vessel', 'snr', 'rssi' are not used" in caplog.text
+    caplog.clear()
+    assert read(content, columns={"vessel": "emitter", "SNR": "", "rssi": ""})[0].emitter == "Bouée"
+    assert not caplog.messages
+
+
+def test_our_own_titles_win_over_usual_ones(read, caplog):
+    extra = "\n".join([f"beacon,timestamp,{HEADER}", *(f"other,2001-01-01T00:00:00Z,{row}" for row in ROWS)])
+    assert read(extra) == EXPECTED
+    assert "'beacon', 'timestamp' are not used" in caplog.text
+
+
+def test_two_usual_titles_for_a_needed_column_are_refused(read):
+    with pytest.raises(InputError, match="both 'toa' and 'timestamp' could be the column time"):
+        read("sat,toa,timestamp,sigma_ns\n")
+
+
+def test_a_prefix_whose_case_is_lost_is_not_guessed(read, caplog):
+    assert read(CLEAN.replace("freq_sigma_hz", "freq_sigma_mhz"))[0].freq_hz is None
+    assert "'freq_sigma_mhz' is not used" in caplog.text
+
+
+def test_satellites_can_be_renamed_and_exchanged(read):
+    assert [toa.sat for toa in read(CLEAN, satellites={"a": "B", "b": "A"})] == ["B", "A", "B"]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ("stk.v.11.0\nBEGIN Ephemeris\n", "an STK file"),
+        ("CCSDS_TDM_VERS = 2.0\n", "a CCSDS TDM"),
+        (b"DAF/SPK \x02\0\0\0", "a SPICE kernel"),
+        ("H1 CPF  2  SGF 2021 12 30\n", "an ILRS prediction"),
+        (f"{'     3.04           N: GNSS NAV DATA':60}RINEX VERSION / TYPE\n", "a RINEX file"),
+        ('{"global": {"core:datatype": "cf32_le"}}', "SigMF metadata"),
+    ],
+)
+def test_known_format_that_is_not_read_is_refused_by_its_name(read, content, name):
+    with pytest.raises(InputError, match=rf"pass\.csv is {name}"):
+        read(content)
