@@ -83,7 +83,8 @@ class Grid:
             height_m += share * node_m
             sigma_m += share * _SIGMAS_M[tile.sigma_codes[node]]
         if cover > 0.0:
-            blend.add(weight * cover / FULL_COVER, height_m / cover, sigma_m / cover, self.file.length_m)
+            length_m = max(self.file.length_m, self._reaches_m[level])
+            blend.add(weight * cover / FULL_COVER, height_m / cover, sigma_m / cover, length_m)
 
     def _tile(self, key: int) -> Tile | None:
         tile = self._tiles.get(key)

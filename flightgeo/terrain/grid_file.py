@@ -1,6 +1,7 @@
 """The stored form of a grid. docs/terrain.md lays it out."""
 
 import json
+import stat
 import struct
 import zlib
 from array import array
@@ -26,11 +27,9 @@ SIGMA_CODES_PER_DOUBLING: Final = 4
 COARSEST_STEPS: Final = 12
 FINEST_STEPS: Final = 12 << 21
 
-_SIGNED: Final = [-(code + 1) // 2 if code % 2 else code // 2 for code in range(256)]
-
 
 class TerrainError(ValueError):
-    """A grid is missing, damaged or for another body, or cannot be made from the files given."""
+    """A grid is missing, damaged or for another body."""
 
 
 def level_steps(finest_steps: int) -> list[int]:
@@ -47,12 +46,13 @@ class Tile:
 
     def __init__(self, planes: bytes) -> None:
         count = TILE_NODES
-        rises_m = list(map(_SIGNED.__getitem__, planes[:count]))
+        heights_m = [0] * count
         for node in range(count):
-            high = planes[count + node]
-            if high:
-                rises_m[node] += 128 * high * (-1 if planes[node] % 2 else 1)
-        self.heights_m = array("i", accumulate(rises_m))
+            folded = planes[node] + 256 * planes[count + node]
+            rise_m = -((folded + 1) >> 1) if folded & 1 else folded >> 1
+            before = node - 1 if node % TILE_SIDE else max(node - TILE_SIDE, 0)
+            heights_m[node] = heights_m[before] + rise_m
+        self.heights_m = array("i", heights_m)
         self.sigma_codes = planes[2 * count : 3 * count]
         self.covers = planes[3 * count :]
 
@@ -67,8 +67,7 @@ class GridFile:
         self.body = str(header["body"])
         self.steps = int(header["steps"])
         self.length_m = float(header["length_m"])
-        self.sources = str(header["sources"])
-        if not 0 < self.steps <= FINEST_STEPS or level_steps(self.steps)[-1:] != [COARSEST_STEPS]:
+        if self.steps not in level_steps(FINEST_STEPS):
             raise ValueError(f"no level has {self.steps} steps")
         if not self.length_m > 0.0:
             raise ValueError("its length is not positive")
@@ -90,6 +89,16 @@ class GridFile:
         return zlib.decompress(packed, -zlib.MAX_WBITS, TILE_BYTES)
 
 
+def _content(path: Path) -> bytes:
+    try:
+        if stat.S_ISREG(path.stat().st_mode):  # a pipe or a device might never end
+            return path.read_bytes()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise TerrainError(f"the terrain grid {path} cannot be read: {reason}") from None
+    raise TerrainError(f"the terrain grid {path} is not a file")
+
+
 def _verified(content: bytes, path: Path) -> int:
     if content[: len(MAGIC)] != MAGIC[: len(content)]:
         raise TerrainError(
@@ -109,12 +118,7 @@ def _verified(content: bytes, path: Path) -> int:
 
 def read_grid(path: Path, known: GridFile | None = None) -> GridFile:
     """Reads and checks the whole file. Gives `known` back if the file still holds that grid."""
-    try:
-        if path.exists() and not path.is_file():  # a pipe or a device might never end
-            raise TerrainError(f"the terrain grid {path} is not a file")
-        content = path.read_bytes()
-    except OSError as error:
-        raise TerrainError(f"the terrain grid {path} cannot be read: {error.strerror}") from None
+    content = _content(path)
     checksum = _verified(content, path)
     if known is not None and known.checksum == checksum:
         return known

@@ -15,27 +15,36 @@ from flightgeo.terrain.grid_file import TILE_CELLS, TILE_SIDE
 
 Integers = NDArray[np.int64]
 
+# Heights over a wide area are skewed, as where a plateau stands over plains. Two of their standard
+# deviations then hold only some 90 % of them.
+_COARSE_WIDENING = 1.2
 
-def _quantised(moments: Array) -> Integers:
+
+def _quantised(moments: Array, widening: float) -> Integers:
     """Heights, sigma codes and covers. Digits far inside a height's sigma would only take room."""
     covers = np.rint(np.clip(moments[0], 0.0, 1.0) * grid_file.FULL_COVER)
     heights_m, squares_m2 = moments[1:] / np.where(covers > 0, moments[0], np.inf)
-    variances_m2 = np.maximum(squares_m2 - heights_m**2, grid_file.LEAST_SIGMA_M**2)
+    variances_m2 = np.maximum(widening**2 * (squares_m2 - heights_m**2), grid_file.LEAST_SIGMA_M**2)
     units_m = 2.0 ** np.clip(np.floor(np.log2(np.sqrt(variances_m2) / 2)), 0, 8)
     sigmas_m = np.sqrt(variances_m2 + units_m**2 / 12)
     codes = np.rint(np.log2(sigmas_m / grid_file.LEAST_SIGMA_M) * grid_file.SIGMA_CODES_PER_DOUBLING)
     return np.stack([np.rint(heights_m / units_m) * units_m, codes, covers]).astype(np.int64)
 
 
+def _deflated(planes: NDArray[np.uint8], strategy: int) -> bytes:
+    packer = zlib.compressobj(wbits=-zlib.MAX_WBITS, strategy=strategy)
+    # The first plane has statistics of its own, and so gains from a block of its own.
+    first = packer.compress(planes[0].tobytes()) + packer.flush(zlib.Z_BLOCK)
+    return first + packer.compress(planes[1:].tobytes()) + packer.flush()
+
+
 def _packed_tile(nodes: Integers) -> bytes:
-    heights_m, codes, covers = nodes.reshape(3, -1)
+    heights_m, codes, covers = nodes
     rises_m = np.diff(heights_m, prepend=0)
+    rises_m[:, 0] = np.diff(heights_m[:, 0], prepend=0)
     folded = np.where(rises_m < 0, -2 * rises_m - 1, 2 * rises_m)
-    packer = zlib.compressobj(9, wbits=-zlib.MAX_WBITS)
     planes = np.stack([folded % 256, folded // 256, codes, covers]).astype(np.uint8)
-    # Each plane has its own statistics, and so gains from a block of its own.
-    blocks = [packer.compress(plane.tobytes()) + packer.flush(zlib.Z_BLOCK) for plane in planes[:2]]
-    return b"".join([*blocks, packer.compress(planes[2:].tobytes()), packer.flush()])
+    return min((_deflated(planes, strategy) for strategy in (zlib.Z_FILTERED, zlib.Z_RLE)), key=len)
 
 
 def _tiles(level: int, patch: Patch) -> Iterator[tuple[int, bytes]]:
@@ -52,7 +61,7 @@ def _tiles(level: int, patch: Patch) -> Iterator[tuple[int, bytes]]:
             columns = (tile_column * TILE_CELLS + np.arange(TILE_SIDE) - first_column) % (2 * steps)
             inside = ((rows >= 0) & (rows < lattice.rows))[:, None] & (columns < lattice.columns)
             moments = patch.moments[:, rows[:, None] % lattice.rows, columns % lattice.columns]
-            nodes = _quantised(moments * inside)
+            nodes = _quantised(moments * inside, _COARSE_WIDENING if level else 1.0)
             if nodes[2].any():
                 yield grid_file.tile_key(level, tile_row, tile_column), _packed_tile(nodes)
 

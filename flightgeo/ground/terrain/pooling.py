@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,20 @@ Array = NDArray[np.float64]
 _WINDOW_STEPS = 1.25
 
 
+class Box(NamedTuple):
+    """East is beyond west, and so may be past 180 degrees."""
+
+    south_deg: float
+    north_deg: float
+    west_deg: float
+    east_deg: float
+
+    @property
+    def widest(self) -> float:
+        """The length of a degree of longitude over one of latitude, nearest to the equator."""
+        return math.cos(math.radians(min(max(self.south_deg, 0.0), self.north_deg)))
+
+
 @dataclass(frozen=True)
 class Lattice:
     """Evenly spaced points, from the south-west one. Longitudes may run on past 180 degrees."""
@@ -25,22 +40,33 @@ class Lattice:
     lon_step_deg: float
     rows: int
     columns: int
+    # The body's, if the rows are evenly spaced in planetocentric latitude. What is given out is geodetic.
+    axis_ratio2: float = 1.0
+
+    def _lats_deg(self, rows: Array) -> Array:
+        lats_deg = np.clip(self.south_deg + self.lat_step_deg * rows, -90.0, 90.0)
+        if self.axis_ratio2 == 1.0:
+            return lats_deg
+        return np.degrees(np.arctan(np.tan(np.radians(lats_deg)) / self.axis_ratio2))
 
     @property
     def lats_deg(self) -> Array:
-        return self.south_deg + self.lat_step_deg * np.arange(self.rows, dtype=float)
+        return self._lats_deg(np.arange(self.rows, dtype=float))
+
+    @property
+    def lat_edges_deg(self) -> Array:
+        return self._lats_deg(np.arange(self.rows + 1, dtype=float) - 0.5)
 
     @property
     def lons_deg(self) -> Array:
         return self.west_deg + self.lon_step_deg * np.arange(self.columns, dtype=float)
 
     @property
-    def north_deg(self) -> float:
-        return self.south_deg + self.lat_step_deg * (self.rows - 1)
-
-    @property
-    def east_deg(self) -> float:
-        return self.west_deg + self.lon_step_deg * (self.columns - 1)
+    def box(self) -> Box:
+        """The points' cells."""
+        south_deg, north_deg = self._lats_deg(np.array([-0.5, self.rows - 0.5])).tolist()
+        west_deg = self.west_deg - self.lon_step_deg / 2
+        return Box(south_deg, north_deg, west_deg, west_deg + self.columns * self.lon_step_deg)
 
 
 @dataclass(frozen=True)
@@ -67,15 +93,14 @@ def _widened_deg(half_width_deg: float, lat_deg: float) -> float:
     return half_width_deg / max(math.cos(math.radians(lat_deg)), half_width_deg / 180.0)
 
 
-def nodes_near(source: Lattice, steps: int, half_width_deg: float) -> Lattice:
-    """The nodes, of the level with so many steps from pole to pole, whose windows touch the source."""
+def nodes_near(box: Box, steps: int, half_width_deg: float) -> Lattice:
+    """The nodes, of the level with so many steps from pole to pole, whose windows touch the box."""
     step_deg = 180.0 / steps
-    margin_deg = half_width_deg + source.lat_step_deg / 2
-    south = max(math.ceil((source.south_deg - margin_deg) / step_deg), -steps // 2)
-    north = min(math.floor((source.north_deg + margin_deg) / step_deg), steps // 2)
-    margin_deg = _widened_deg(half_width_deg, max(-south, north) * step_deg) + source.lon_step_deg / 2
-    west = math.ceil((source.west_deg - margin_deg) / step_deg)
-    columns = math.floor((source.east_deg + margin_deg) / step_deg) - west + 1
+    south = max(math.ceil((box.south_deg - half_width_deg) / step_deg), -steps // 2)
+    north = min(math.floor((box.north_deg + half_width_deg) / step_deg), steps // 2)
+    margin_deg = _widened_deg(half_width_deg, max(-south, north) * step_deg)
+    west = math.ceil((box.west_deg - margin_deg) / step_deg)
+    columns = math.floor((box.east_deg + margin_deg) / step_deg) - west + 1
     if columns >= 2 * steps:
         west, columns = -steps, 2 * steps
     return Lattice(south * step_deg, west * step_deg, step_deg, step_deg, north - south + 1, columns)
@@ -97,7 +122,7 @@ def pooled(patch: Patch, nodes: Lattice, half_width_deg: float) -> Patch:
     """The mean over a square of ground round each node. Each of the patch's points stands for its cell."""
     source = patch.lattice
     lons_deg = nodes.lons_deg
-    edges_deg = source.south_deg + source.lat_step_deg * (np.arange(source.rows + 1) - 0.5)
+    edges_deg = source.lat_edges_deg
     moments = np.zeros((3, nodes.rows, nodes.columns))
     for row, lat_deg in enumerate(nodes.lats_deg):
         south_deg, north_deg = max(lat_deg - half_width_deg, -90.0), min(lat_deg + half_width_deg, 90.0)
@@ -115,5 +140,5 @@ def pyramid(finest: Patch) -> Iterator[Patch]:
     yield patch
     for steps in level_steps(round(180.0 / finest.lattice.lat_step_deg))[1:]:
         half_width_deg = _WINDOW_STEPS * 180.0 / steps
-        patch = pooled(patch, nodes_near(patch.lattice, steps, half_width_deg), half_width_deg)
+        patch = pooled(patch, nodes_near(patch.lattice.box, steps, half_width_deg), half_width_deg)
         yield patch
