@@ -17,7 +17,7 @@ test: $(INSTALLED)
 	$(BIN)/pytest -q -n 2
 
 test-uncompiled: $(INSTALLED)
-	PYTHONPATH=$(CURDIR):$(CURDIR)/interfaces:$(CURDIR)/sim $(BIN)/pytest -q -n 2 tests/geometry tests/estimation tests/tracking
+	PYTHONPATH=$(CURDIR):$(CURDIR)/interfaces:$(CURDIR)/sim $(BIN)/pytest -q -n 2 tests/geometry tests/terrain tests/estimation tests/tracking
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check

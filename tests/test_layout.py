@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SOURCE_FOLDERS = ("benchmarks", "deploy", "examples", "flightgeo", "interfaces", "sim", "tests")
+SOURCE_FOLDERS = ("benchmarks", "deploy", "examples", "flightgeo", "interfaces", "sim", "tests", "tools")
 MAX_MODULES = 20
 
 

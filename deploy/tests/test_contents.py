@@ -40,6 +40,18 @@ def test_interpreter_is_the_targets_own(image, folder, report):
     assert user != 0
 
 
+def test_the_grids_of_land_and_sea_are_there_and_open(image, folder):
+    script = (
+        "from flightgeo.geometry.body import EARTH; from flightgeo.terrain.surfaces import land, sea;"
+        "print(*[surface.at((0.0, 0.0, -1.0), 0.0).height_m for surface in (land(EARTH, []), sea())])"
+    )
+    printed = run(image.command(["python3", "-c", script], {image.volume: folder})).stdout
+    ice_m, sea_m = map(float, printed.split())
+    # At the south pole the ice stands 2,835 m above a geoid that is 29.5 m below the ellipsoid.
+    assert abs(ice_m - 2_805) < 150
+    assert abs(sea_m + 29.5) < 2
+
+
 def test_python_packages_are_the_flight_set_at_pinned_versions(image):
     pinned = dict(line.split("==") for line in (PROJECT / "requirements/flight.txt").read_text().split())
     found = python_packages(image.root)

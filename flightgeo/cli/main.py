@@ -20,11 +20,21 @@ COMMANDS = {
     "study": "measure accuracy over many runs of a scenario",
     "coverage": "map the best possible accuracy over a formation's footprint",
     "passes": "list when a place is in view of a scenario's satellites",
+    "terrain": "make a finer terrain grid from SRTM, DTED or GeoTIFF files",
     "watch": "show a running service live",
     "ctl": "command a running service",
     "keys": "make a CURVE key pair",
 }
-GROUND_MODULES = {"astropy_iers_data", "defusedxml", "erfa", "matplotlib", "mpl_toolkits", "rich", "sgp4"}
+GROUND_MODULES = {
+    "astropy_iers_data",
+    "defusedxml",
+    "erfa",
+    "matplotlib",
+    "mpl_toolkits",
+    "rasterio",
+    "rich",
+    "sgp4",
+}
 EXIT_REFUSED = 2
 
 

@@ -42,8 +42,7 @@ class Body:
         return up
 
     def position(self, lat_deg: float, lon_deg: float, alt_m: float = 0.0) -> Vec3:
-        lat, lon = math.radians(lat_deg), math.radians(lon_deg)
-        up = (math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat))
+        up = up_at(lat_deg, lon_deg)
         return plus_scaled(self.foot_with_up(up), up, alt_m)
 
     def geodetic(self, position_m: Vec3) -> Vec3:
@@ -55,6 +54,11 @@ class Body:
     def horizon_angle_rad(self, position_m: Vec3) -> float:
         """The footprint's radius, seen from the centre."""
         return math.acos(min(1.0, norm(self.foot_towards(position_m)) / norm(position_m)))
+
+
+def up_at(lat_deg: float, lon_deg: float) -> Vec3:
+    lat, lon = math.radians(lat_deg), math.radians(lon_deg)
+    return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
 
 
 def lat_lon_deg(up: Vec3) -> tuple[float, float]:
