@@ -37,9 +37,9 @@ def main() -> None:
         for name, chosen in (("all", np.ones_like(abroad)), ("outside the US", abroad)):
             off = (errors_m / sigmas_m)[chosen]
             print(
-                f"reach {reach_m / 1e3:5.0f} km, {name}: {len(off):,} airfields, {np.mean(off < 2):.1%} within two "
-                f"sigmas, {np.mean(off < 3):.1%} within three; median error {np.median(errors_m[chosen]):.0f} m, "
-                f"sigma {np.median(sigmas_m[chosen]):.0f} m"
+                f"reach {reach_m / 1e3:5.0f} km, {name}: {len(off):,} airfields, "
+                f"{np.mean(off < 2):.1%} within two sigmas, {np.mean(off < 3):.1%} within three; "
+                f"median error {np.median(errors_m[chosen]):.0f} m, sigma {np.median(sigmas_m[chosen]):.0f} m"
             )
 
 

@@ -180,12 +180,13 @@ def test_files_that_disagree_widen_the_sigma(make, tmp_path):
 
 
 @pytest.mark.parametrize(("every", "reach_m"), [(1, 0), (4, 0), (12, 0), (1, 1_000), (4, 4_000)])
-def test_sigmas_hold_on_real_hills(make, tmp_path, every, reach_m):
+@pytest.mark.parametrize("keys", [WGS84, WGS84 | {tiff.GEOGRAPHIC: 4269}])  # the second is warped
+def test_sigmas_hold_on_real_hills(make, tmp_path, keys, every, reach_m):
     """The USGS's heights of the Cumberland Mountains, at 3 arcseconds. The grid sees only some of them."""
     true_m, step = get_sample_data("jacksboro_fault_dem.npz")["elevation"], 1 / 1_200
     half = every * step / 2
     path = write_geotiff(
-        tmp_path / "a.tif", true_m[::every, ::every], -84.41 - half, 36.73 + half, every * step
+        tmp_path / "a.tif", true_m[::every, ::every], -84.41 - half, 36.73 + half, every * step, keys
     )
     surface, rng = make(path, "--heights-above", "ellipsoid"), np.random.default_rng(2)
     off = []

@@ -48,7 +48,12 @@ def write_dted(path, rows_from_north, south, west, datum="E96", accuracy="NA  ")
     lat, lon = f"{abs(south):02}0000", f"{abs(west):03}0000"
     ns, ew = "NS"[south < 0], "EW"[west < 0]
     label = f"UHL1{lon}{ew}0{lat}{ns}{step}{step}{accuracy}U{'':14}{lines}{lines}0".ljust(80)
-    identity = f"{'DSIU':59}{'DTED0':82}{datum}{'WGS84':41}{lat}.0{ns}{lon}.0{ew}".ljust(273)
+    corners = "".join(
+        f"{abs(y):02}0000{'NS'[y < 0]}{abs(x):03}0000{'EW'[x < 0]}"
+        for y, x in ((south, west), (south + 1, west), (south + 1, west + 1), (south, west + 1))
+    )
+    place = f"{lat}.0{ns}{lon}.0{ew}{corners}0000000.0"
+    identity = f"{'DSIU':59}{'DTED0':28}{'01A' + '0' * 12:54}{datum}{'WGS84':15}{'0000':26}{place}"
     content = (label + f"{identity}{step}{step}{lines}{lines}00".ljust(648) + "ACC".ljust(2_700)).encode()
     for index, column in enumerate(np.rint(rows_from_north[::-1].T).astype(int)):
         sign_and_size = np.where(column < 0, 0x8000 - column, column).astype(">u2").tobytes()

@@ -238,7 +238,7 @@ def _placed(file: DatasetReader, name: str, body: Body, latitudes: str | None) -
         if latitudes is None and polar_radius_m != radius_m:
             raise InputError(
                 f"{name} is on an ellipsoid, where maps of {body.name} use two kinds of latitude, up to "
-                "20 km apart. Give --latitudes planetocentric (as MOLA, HRSC and HiRISE have) or planetographic"
+                "20 km apart. Give --latitudes planetocentric (as most maps have) or planetographic"
             )
         if latitudes != "planetographic":
             lattice = replace(lattice, axis_ratio2=body.axis_ratio2)
