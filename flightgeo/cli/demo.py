@@ -16,7 +16,7 @@ from flightgeo_interfaces.client import Subscriber
 from flightgeo_sim.listener import Listener
 from flightgeo_sim.narration import Narrator
 from flightgeo_sim.scenario import Scenario
-from flightgeo_sim.service_settings import as_toml, service_settings
+from flightgeo_sim.service_settings import settings_text
 
 _SHOW_S = 4.0  # every scenario is paced to take this long
 _PATIENCE_S = 60.0
@@ -77,7 +77,7 @@ def _perform(scenario: Scenario, seed: int | None, narrator: Narrator, stack: Ex
     parent = None if len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY_PATH_BYTES else "/tmp"
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="flightgeo-demo-", dir=parent)))
     settings = folder / "settings.toml"
-    settings.write_text(as_toml(service_settings(scenario)), encoding="utf-8")
+    settings.write_text(settings_text(scenario), encoding="utf-8")
     feed, output = f"--input=ipc://{folder}/in", f"ipc://{folder}/out"
 
     service = _Child(

@@ -21,7 +21,7 @@ from flightgeo_interfaces.names import printable
 from flightgeo_sim.check import ANSWERS, check
 from flightgeo_sim.pacing import Pace
 from flightgeo_sim.scenario import FileOrbit, Scenario, load_scenario, reopener, shipped_scenarios
-from flightgeo_sim.service_settings import as_toml, service_settings
+from flightgeo_sim.service_settings import settings_text
 from flightgeo_sim.stream import stream
 from flightgeo_sim.verdicts import Verdict, as_junit
 from flightgeo_sim.visibility import never_heard
@@ -112,7 +112,7 @@ def run(arguments: argparse.Namespace) -> int:
         scenario.file.navigation.period_s if arguments.skip_gaps else math.inf,
     )
     if arguments.settings:
-        print(as_toml(service_settings(scenario)), end="")
+        print(settings_text(scenario), end="")
         return 0
     warn_of_beacons_never_heard("sim", scenario)
     if arguments.jsonl is not None:

@@ -82,6 +82,8 @@ def test_the_demo_says_so_when_its_service_dies():
         ("paper-pair", r"Resolved at 5\.5\d+N 9\.6\d+W"),
         ("footprint", r"Resolved at .* from 10 pulses"),
         ("raft", r"Resolved at 43\.\d+N 47\.\d+W(.|\n)*It moves at"),
+        ("hiker", r"Resolved at 28\.[78]\d+N 83\.9\d+E"),
+        ("real-world", r"Resolved at .* from 10 pulses"),
         ("mars-rover", r"pass 3(.|\n)*Resolved at 18\.4\d+N 77\.4\d+E"),
         ("unnamed", r"Resolved 20 of 20 beacons, and made 0 false tracks"),
     ],

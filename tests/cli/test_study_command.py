@@ -13,6 +13,7 @@ def test_study_prints_both_methods_and_plots_the_figure(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     text = " ".join(done.stdout.split())
     assert "mixture paper" in text
+    assert "with a fix 100.0 % 100.0 % (51.0 to 100.0 %) (51.0 to 100.0 %)" in text
     assert "RMS bound 979 m 979 m" in text
     assert all(
         title in (tmp_path / "fig.svg").read_text() for title in ("RMS error", "Mean mode probabilities")
@@ -29,6 +30,10 @@ def test_study_of_mars_gives_json_by_the_method_of_its_settings(tmp_path):
         1,
         0,
     )
+    assert figures["intervals_95"]["share_wrong"] == pytest.approx(
+        [0, 0.7935], abs=1e-4
+    )  # Wilson's, for 0 of 1
+    assert figures["intervals_95"]["rms_error_m"] is None
     assert (tmp_path / "mars-rover-study.png").exists()
 
 

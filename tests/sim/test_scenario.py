@@ -1,5 +1,6 @@
 import math
 import tomllib
+from operator import attrgetter
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo_interfaces.errors import InputError
 from flightgeo_sim.scenario import load_scenario, shipped_scenarios
-from flightgeo_sim.service_settings import as_toml, service_settings
+from flightgeo_sim.service_settings import as_toml, service_settings, settings_text
 from flightgeo_sim.stream import simulate
 from support.scenarios import BEACON, make_scenario, write_scenario
 
@@ -126,7 +127,7 @@ def test_each_shipped_scenario_is_heard_on_every_pass_and_has_valid_settings(nam
     scenario = load_scenario(name)
     heard_ns = [truth.t_ns for truth in simulate(scenario).truths if len(truth.arrivals) >= 2]
     assert all(sum(begin <= t_ns < end for t_ns in heard_ns) >= 9 for begin, end in scenario.passes_ns)
-    settings = TrackerSettings.model_validate(tomllib.loads(as_toml(service_settings(scenario))))
+    settings = TrackerSettings.model_validate(tomllib.loads(settings_text(scenario)))
     assert settings.body == ("mars" if name == "mars-rover" else "earth")
 
 
@@ -150,3 +151,60 @@ def test_each_kind_of_beacon_gets_its_own_prior(tmp_path):
     )
     priors = [(model.altitude_m, model.altitude_sigma_m, model.speed_sigma_mps) for model in models]
     assert priors == [(0, 0, 1.5), (300, 0, 0), (0, 40, 0)]
+
+
+def settings_of(scenario):
+    return TrackerSettings.model_validate(tomllib.loads(settings_text(scenario)))
+
+
+def test_a_scenario_that_names_no_effect_is_a_vacuum_and_its_settings_say_so():
+    settings, text = settings_of(load_scenario("paper")), settings_text(load_scenario("paper"))
+    assert text.startswith("# This scenario is a vacuum")
+    assert (settings.atmosphere.ionosphere, settings.atmosphere.troposphere) == (False, False)
+    assert (settings.clock.frequency_sigma_ppb, settings.emitter.altitude_above) == (0, "ellipsoid")
+
+
+def test_the_settings_describe_a_world_with_every_effect(tmp_path):
+    tables = f"""{BEACON}altitude_above = "sea"
+        carrier_hz = 162e6
+        [[beacon]]
+        name = "hut"
+        altitude_above = "terrain"
+        [clock]
+        frequency_sigma_ppb = 2
+        [atmosphere]
+        ionosphere = "storm"
+        mean_tecu = 90
+        troposphere = true
+    """
+    scenario = make_scenario(tmp_path, tables=tables)
+    air, clock, emitter = attrgetter("atmosphere", "clock", "emitter")(settings_of(scenario))
+    assert "vacuum" not in settings_text(scenario)
+    assert (air.ionosphere, air.troposphere, air.vertical_tecu, clock.frequency_sigma_ppb) == (
+        True,
+        True,
+        90,
+        2,
+    )
+    kinds = [(keys.altitude_above, keys.carrier_hz) for keys in map(emitter.for_name, ["b", "hut"])]
+    assert kinds == [("sea", 162e6), ("terrain", 406.04e6)]
+
+
+def test_unnamed_beacons_on_several_surfaces_share_a_prior_that_covers_them(tmp_path):
+    tables = "".join(
+        f'[[beacon]]\nname = "{above}"\nnamed = false\ncount = 40\naltitude_above = "{above}"\n'
+        for above in ("sea", "terrain")
+    )
+    scenario = make_scenario(tmp_path, "duration_s = 10", tables)
+    prior = settings_of(scenario).emitter
+    assert prior.altitude_above == "ellipsoid"
+    assert 500 < max(truth.alt_m for truth in simulate(scenario).truths) < 3 * prior.altitude_sigma_m
+
+
+def test_the_distress_beacons_keep_the_schedules_of_cospas_sarsat():
+    def gaps_s(name, seed=1):
+        return np.diff([truth.t_ns for truth in simulate(load_scenario(name), seed).truths]) / 1e9
+
+    first_generation_s = np.concatenate([gaps_s("raft", seed) for seed in range(10)])
+    assert 47.5 <= first_generation_s.min() < 48.5 < 51.5 < first_generation_s.max() <= 52.5
+    assert gaps_s("hiker") == pytest.approx([5] * 5 + [30] * 11, abs=1)

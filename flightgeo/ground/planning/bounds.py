@@ -15,7 +15,8 @@ from flightgeo_sim.service_settings import service_settings
 def world_models(scenario: Scenario, beacons: Iterable[str]) -> dict[str, Model]:
     """What is truly unknown about each beacon, and about the satellites that hear it."""
     settings = TrackerSettings.model_validate(service_settings(scenario))
-    return {beacon: settings.model_for(beacon) for beacon in beacons}
+    models = settings.models()
+    return {beacon: models[settings.emitter.kind_of(beacon)] for beacon in beacons}
 
 
 def ideal_reception(

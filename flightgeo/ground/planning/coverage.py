@@ -90,7 +90,11 @@ class Survey:
         )
         telling = (seen.sum(axis=1) >= 2) | ((seen & self._measured).sum(axis=1) >= self.needed)
         pulses = [
-            Pulse(self.times_ns[k], [self._receptions[k][sat] for sat in np.flatnonzero(seen[k])])
+            Pulse(
+                self.times_ns[k],
+                [self._receptions[k][sat] for sat in np.flatnonzero(seen[k])],
+                self.beacon.carrier_hz,
+            )
             for k in np.flatnonzero(telling)
         ]
         return len(pulses), error_bounds_m(self.model, position_m, pulses)[-1] if pulses else math.nan

@@ -38,11 +38,21 @@ def describe(survey: Survey) -> str:
         ("frequency", file.receiver.freq_sigma_hz, "Hz"),
         ("altitude", beacon.altitude_sigma_m, "m"),
         ("clocks", file.clock.bias_sigma_ns, "ns"),
+        ("oscillators", file.clock.frequency_sigma_ppb, "ppb"),
         ("orbits", file.navigation.bias_sigma_m, "m"),
         ("speed", speed_mps, "m/s"),
     ):
         if sigma > 0.0:
             parts.append(f"{name} {sigma:g} {unit}")
+    for name, is_on in (
+        ("steady carrier", beacon.steady_carrier),
+        (beacon.altitude_above, beacon.altitude_above != "ellipsoid"),
+        ("ionosphere", file.atmosphere.ionosphere != "none"),
+        ("troposphere", file.atmosphere.troposphere),
+        ("in a vacuum", file.atmosphere.is_vacuum),
+    ):
+        if is_on:
+            parts.append(name)
     return f"{printable(survey.scenario.name)} ({model.body.name.capitalize()}): {', '.join(parts)}"
 
 

@@ -61,12 +61,12 @@ def heard_beacons(scenario: Scenario, truths: list[Truth], models: dict[str, Mod
     for truth in truths:
         if truth.tells_of_its_place(scenario.lone_beacons):
             usable[truth.emitter].append(truth)
-    return {
-        beacon: Heard(
-            own, error_bounds_m(models[beacon], vec3(own[-1].pos_m), [_pulse(scenario, t) for t in own])
-        )
-        for beacon, own in usable.items()
-    }
+    carriers_hz = {name: kind.carrier_hz for kind in scenario.file.beacon for name in kind.names()}
+    heard = {}
+    for beacon, own in usable.items():
+        pulses = [_pulse(scenario, truth, carriers_hz[beacon]) for truth in own]
+        heard[beacon] = Heard(own, error_bounds_m(models[beacon], vec3(own[-1].pos_m), pulses))
+    return heard
 
 
 def score_run(scenario: Scenario, heard: dict[str, Heard], outputs: Iterable[Output]) -> RunScores:
@@ -174,8 +174,10 @@ def _owners(
     return {track: track if track in heard else owner(fixes) for track, fixes in tracks.items()}
 
 
-def _pulse(scenario: Scenario, truth: Truth) -> Pulse:
+def _pulse(scenario: Scenario, truth: Truth, carrier_hz: float) -> Pulse:
     detected = [arrival for arrival in truth.arrivals if arrival.detected]
     return Pulse(
-        truth.t_ns, [ideal_reception(scenario, a.sat, a.pos_m, a.vel_mps, a.freq_hz) for a in detected]
+        truth.t_ns,
+        [ideal_reception(scenario, a.sat, a.pos_m, a.vel_mps, a.freq_hz) for a in detected],
+        carrier_hz,
     )

@@ -67,6 +67,25 @@ def test_frequency_makes_a_distress_beacon_locatable(tmp_path):
     assert with_frequency_m < times_only_m / 100
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("[navigation]", '[atmosphere]\nionosphere = "quiet"\n[navigation]'),
+        ("[navigation]", "[clock]\nfrequency_sigma_ppb = 1\n[navigation]"),
+        ("period_s = 10", 'period_s = 10\naltitude_above = "terrain"'),
+    ],
+    ids=["ionosphere", "oscillators", "terrain"],
+)
+def test_each_effect_of_the_real_world_raises_the_bound(tmp_path, old, new):
+    text = shipped_scenarios()["paper"].read_text()
+    vacuum = text.replace("toa_sigma_ns = 100", "toa_sigma_ns = 100\nfreq_sigma_hz = 0.01")
+    nimba_mountains = 7.6, -8.4
+    vacuum_m, real_m = (
+        survey_of(tmp_path, t).at(*nimba_mountains)[1] for t in (vacuum, vacuum.replace(old, new))
+    )
+    assert real_m > 1.05 * vacuum_m
+
+
 def test_bound_is_infinite_for_one_difference_and_absent_out_of_view(tmp_path):
     survey = survey_of(
         tmp_path, shipped_scenarios()["paper-pair"].read_text().replace("duration_s = 100", "duration_s = 5")

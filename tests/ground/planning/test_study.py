@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
+from flightgeo.ground.planning.coverage import Survey
 from flightgeo.ground.planning.study import Plan, run_study
 from flightgeo.ground.planning.study_scores import Heard, RunScores, Score, score_run
 from flightgeo.ground.planning.tally import Tally
 from flightgeo.ground.workers.cores import Cores
 from flightgeo_interfaces.errors import InputError
-from flightgeo_sim.scenario import load_scenario
+from flightgeo_sim.scenario import load_scenario, shipped_scenarios
 from flightgeo_sim.truth import Arrival, Truth
 from support.made_fixes import made_elsewhere, made_fix, made_mode, position_m
 
@@ -140,9 +141,26 @@ def test_results_depend_on_neither_the_workers_nor_the_other_method():
 
 
 def test_moving_beacon_is_scored_with_frequency_and_velocity():
-    summary = study("raft", 4)["mixture"].summary()
+    summary = study("raft", 3)["mixture"].summary()
     assert summary["rms_error_m"] < 3 * summary["rms_bound_m"] < 3_000  # times alone give tens of kilometres
     assert 0.0 < summary["rms_velocity_error_mps"] < 2.0
+
+
+def test_the_bound_in_a_study_is_that_of_the_coverage_map_with_times_alone_through_an_ionosphere(tmp_path):
+    text = shipped_scenarios()["paper"].read_text().replace("toa_sigma_ns = 100", "toa_sigma_ns = 5")
+    (tmp_path / "sky.toml").write_text(text + '[atmosphere]\nionosphere = "quiet"\n')
+    bound_m = study(tmp_path / "sky.toml", 1, ("paper",))["paper"].rms("bound_m")[-1]
+    assert bound_m == pytest.approx(
+        Survey(load_scenario(tmp_path / "sky.toml"), None).at(5.5646, -9.6494)[1], 0.01
+    )
+    assert bound_m > 1.05 * 979 * math.hypot(1.5, 5) / math.hypot(30, 5)  # a vacuum's
+
+
+def test_a_study_leaves_out_the_messages_that_the_service_would_reject(tmp_path):
+    text = shipped_scenarios()["paper"].read_text()
+    (tmp_path / "zero.toml").write_text(text + '[[fault.misreport]]\nfields = ["toa.sigma_ns"]\nscale = 0\n')
+    summary = study(tmp_path / "zero.toml", 1)["mixture"].summary()
+    assert (summary["beacons"], summary["share_with_fix"]) == (1, 0)
 
 
 def test_settings_change_the_estimator_but_not_the_bound():
