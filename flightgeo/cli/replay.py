@@ -151,6 +151,11 @@ def _prepare(
             f"{recordings[0]} is a recording, which is replayed as it was flown. It cannot be merged with "
             f"{others[0].path}, which is {others[0].kind.value}."
         )
+    if any(reading_options(arguments)):
+        raise InputError(
+            f"{recordings[0]} is a recording, which is replayed as it was flown. --time-scale, --frame, "
+            "--column and --satellite are for other files."
+        )
     for file in files:
         if file.kind is Kind.EMPTY:
             warn(f"{file.path} is empty.")

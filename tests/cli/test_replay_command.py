@@ -160,7 +160,10 @@ def test_truncated_recording_is_a_warning(flight, tmp_path):
     assert f"warning: {tmp_path / 'cut'}" in run.stderr
 
 
-def test_recording_is_not_merged_with_other_files(flight):
-    run = flightgeo("replay", flight[0], EXAMPLE[0])
+@pytest.mark.parametrize(
+    ("other", "said"), [(EXAMPLE[0], "cannot be merged"), ("--satellite=A=B", "for other files")]
+)
+def test_recording_is_replayed_only_as_it_was_flown(flight, other, said):
+    run = flightgeo("replay", flight[0], other)
     assert run.returncode == 2
-    assert "cannot be merged" in run.stderr
+    assert said in run.stderr

@@ -17,6 +17,7 @@ from flightgeo.ground.time_scales import DAY_NS, GPS_EPOCH_MJD, day_start_ns
 from flightgeo_interfaces.errors import InputError
 
 _GPS_EPOCH_JD: Final = 2_400_000.5 + GPS_EPOCH_MJD
+_NAME_COLUMNS: Final = 24
 _ELEMENT_LINE: Final = re.compile(r"[12]\s+([A-Z]?\d{1,5})[A-Z]?\s+.*\d\.\d{4}", re.IGNORECASE | re.ASCII)
 # The fast parser takes whatever stands in a field's columns, so their layout is checked first.
 _LAYOUTS: Final = {
@@ -30,8 +31,8 @@ _LAYOUTS: Final = {
 def read_tle(file: InputFile) -> Iterator[Arc | Unusable]:
     """A set without a name line is called by its catalogue number."""
     sets = list(_named_lines(file))
-    if len(sets) > 1 and not any(name for name, _ in sets[1:]):
-        sets[0] = "", sets[0][1]  # what stands above the first is then a title
+    if len(sets) > 1 and len(sets[0][0]) > _NAME_COLUMNS and not any(name for name, _ in sets[1:]):
+        sets[0] = "", sets[0][1]  # that was the file's title
     for name, lines in sets:
         line = lines[0][1]
         number = _ELEMENT_LINE.findall(line)[0]

@@ -60,7 +60,7 @@ section, tr {{ break-inside: avoid }}
 .verdict.notes {{ border-color: #d9a400; background: #fdf8e7 }}
 .verdict.suspect {{ border-color: #c62839; background: #fdf0f1 }}
 .totals {{ display: flex; flex-wrap: wrap; gap: .6rem; margin: 1rem 0 }}
-.totals div {{ flex: 1 0 7rem; padding: .6rem 1rem; border-radius: 6px; background: #f2f5f8 }}
+.totals div {{ flex: 1 0 6rem; padding: .6rem 1rem; border-radius: 6px; background: #f2f5f8 }}
 .totals b {{ display: block; font-size: 1.6rem }}
 .table {{ overflow: auto; max-height: 36rem; margin: .6rem 0 }}
 @media print {{ .table {{ max-height: none }} }}

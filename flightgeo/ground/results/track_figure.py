@@ -11,6 +11,7 @@ from flightgeo.geometry.body import Body
 from flightgeo.ground.drawing.maps import LocalMap, Map, WorldMap, fits_local_map, joined
 from flightgeo.ground.drawing.outlines import ellipse_normals, normals_under
 from flightgeo.ground.drawing.timeline import Timeline
+from flightgeo.ground.files.reading import PASS_GAP_NS
 from flightgeo.ground.results.tracks import Waypoint
 from flightgeo.ground.time_scales import utc_text
 
@@ -41,7 +42,9 @@ def _draw_map(axes: Axes, body: Body, track: list[Waypoint]) -> None:
     chart.line(normals, color=_COLOUR, marker="o", markerfacecolor="white", linewidth=1.2, zorder=5)
     chart.points(normals[-1], color=_COLOUR, marker="o", markersize=7, zorder=6)
     is_one_day = utc_text(track[0].t_ns)[:10] == utc_text(track[-1].t_ns)[:10]
-    timed = _spread(len(track), _MAX_TIMES)
+    pass_ends = np.flatnonzero(np.diff([each.t_ns for each in track], append=2**62) > PASS_GAP_NS)
+    choice = pass_ends.tolist() if len(pass_ends) > 1 else list(range(len(track)))
+    timed = [choice[index] for index in _spread(len(choice), _MAX_TIMES)]
     for index in dict.fromkeys([timed[-1], *timed]):
         time = utc_text(track[index].t_ns)[11 if is_one_day else 5 : 16]
         chart.label(normals[index], time.replace("T", " "), fontsize=8)

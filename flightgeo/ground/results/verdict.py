@@ -134,12 +134,12 @@ def _alarm(alarm: Alarm) -> Finding:
 
 
 def _dropped(summary: ReplaySummary) -> Iterator[Finding]:
-    """Some loss is normal, as when one satellite hears a beacon before the others rise."""
+    """Some loss is normal. A receiver's false alarms are all alone, so even many of those cast no doubt."""
     for cause, count in summary.dropped.most_common():
         meaning = CAUSE_MEANINGS.get(cause, "See the warnings.")
-        is_grave = not cause.endswith("_repeated") and count > summary.used()
-        checks = (_CHECKS_BY_CAUSE[cause],) if is_grave and cause in _CHECKS_BY_CAUSE else ()
-        yield Finding(f"{count:,} dropped as {cause}. {meaning}", is_grave, checks)
+        is_much = count > summary.used() and not cause.endswith("_repeated")
+        checks = (_CHECKS_BY_CAUSE[cause],) if is_much and cause in _CHECKS_BY_CAUSE else ()
+        yield Finding(f"{count:,} dropped as {cause}. {meaning}", is_much and cause != "toa_alone", checks)
 
 
 def _names(names: list[str], has_more: bool) -> str:

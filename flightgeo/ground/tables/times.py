@@ -1,6 +1,7 @@
 """Each row's time, in whichever columns and time scale the table gives it."""
 
 import re
+import time
 from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
@@ -17,11 +18,13 @@ from flightgeo.ground.time_scales import (
     Stamp,
     from_unix_ns,
     parse_time,
+    utc_text,
     warn_if_leap_seconds_unknown,
 )
 from flightgeo_interfaces.errors import InputError
 
 _WEEK_NS: Final = 7 * DAY_NS
+_YEAR_NS: Final = 365 * DAY_NS
 _WEEKS_IN_AN_ERA: Final = 1_024
 
 # Neither "UTC+2" nor "GPS-disciplined" names a scale.
@@ -65,7 +68,7 @@ class RowTimes:
         self._note: _Note | None = None
         self._last_row = 0
         self._assumed = False
-        self._latest_utc_ns = 0
+        self._latest_utc_ns = self._latest_count_ns = 0
         self._told: set[str] = set()
 
     def take_note(self, line: int, text: str) -> None:
@@ -134,6 +137,13 @@ class RowTimes:
                 f"{self._path} states no time scale, so UTC is assumed.{unclear} If its times are GPS time, "
                 "every fix is over 100 km off. Say which it is with --time-scale."
             )
+        # If the orbits are in Unix time too, they agree with it, and only today's date can tell.
+        now_ns = from_unix_ns(time.time_ns())
+        if from_unix_ns(self._latest_count_ns) < now_ns + DAY_NS < self._latest_count_ns - _YEAR_NS:
+            warn(
+                f"{self._path}: its count of GPS time reaches {utc_text(self._latest_count_ns)[:10]}, in the "
+                "future. If it is Unix time, say so, as with --column t_ns=unix_ns."
+            )
         warn_if_leap_seconds_unknown(self._path, self._latest_utc_ns)
 
     def _calendar(
@@ -168,6 +178,7 @@ class RowTimes:
                 line, f"{column.title!r} counts {column.states}, from an epoch that it does not give"
             )
         if not column.states and "time" not in cells:
+            self._latest_count_ns = max(self._latest_count_ns, t_ns)
             others = {self._given_scale, *self._declared(cells, column).values()} - {"", "GPS"}
             if others:
                 self._tell(f"{column.title!r} is read as a count of GPS time, though {min(others)} is named.")

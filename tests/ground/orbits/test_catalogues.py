@@ -115,7 +115,8 @@ def test_damaged_set_and_a_title_cost_no_other_object(load, said):
 
 
 def test_title_is_not_the_name_of_the_first_nameless_set(load):
-    assert list(load("Our formation" + tle("", 11) + tle("", 12))) == ["00011", "00012"]
+    assert list(load("Our formation in March 2021" + tle("", 11) + tle("", 12))) == ["00011", "00012"]
+    assert list(load(tle("KITE", 11) + tle("", 12))) == ["KITE", "00012"]
 
 
 def test_unsupported_segment_costs_no_other_object(load, caplog):

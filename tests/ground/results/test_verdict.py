@@ -46,7 +46,7 @@ def test_sound_data_gets_a_short_verdict():
 
 def test_a_few_strays_and_normal_drops_are_only_notes():
     summary = summary_of(*fixes(49, left_out=3))
-    summary.add_dropped({"toa_alone": 6, "toa_repeated": 500})
+    summary.add_dropped({"toa_without_nav": 6, "toa_repeated": 500})
     verdict = verdict_on(summary)
     assert (verdict.level, len(verdict.findings), verdict.checks) == ("notes", 3, [])
 
@@ -67,10 +67,12 @@ def test_residuals_wider_than_their_sigma_are_suspect():
     ]
 
 
-def test_dropping_more_than_is_used_is_suspect():
+@pytest.mark.parametrize(("cause", "level"), [("toa_without_nav", "suspect"), ("toa_alone", "notes")])
+def test_dropping_more_than_is_used_says_what_to_check(cause, level):
     summary = summary_of(*fixes(2))
-    summary.add_dropped({"toa_without_nav": 90})
-    assert verdict_on(summary).level == "suspect"
+    summary.add_dropped({cause: 90})
+    verdict = verdict_on(summary)
+    assert (verdict.level, len(verdict.checks)) == (level, 1)
 
 
 def test_any_warning_event_is_told_in_its_own_words():

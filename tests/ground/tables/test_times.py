@@ -1,3 +1,5 @@
+import time
+
 import pytest
 
 from flightgeo_interfaces.errors import InputError
@@ -58,6 +60,11 @@ def test_anything_less_than_a_plain_statement_is_announced(read, caplog, content
 def test_flag_gives_the_scale_that_the_table_leaves_open(read, caplog, above):
     assert read(table("time", TAI, above), time_scale="TAI")[0].t_ns == MOMENT_NS
     assert not caplog.messages
+
+
+def test_todays_unix_time_under_t_ns_is_announced_without_any_orbit(read, caplog):
+    read(table("t_ns", time.time_ns() | 1))
+    assert "If it is Unix time" in caplog.text
 
 
 def test_joined_tables_each_keep_their_scale(read):
