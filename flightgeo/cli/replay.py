@@ -165,7 +165,7 @@ def _prepare(
         cluster = stack.enter_context(open_cluster(arguments.cluster))
         from flightgeo.ground.workers.playback import ClusterPlayback
 
-        return ClusterPlayback(recordings, warn, cluster, bool(arguments.export) or sys.stdout.isatty())
+        return ClusterPlayback(recordings, warn, cluster)
     return Playback(recordings, load_settings(arguments.config) if arguments.config else None, warn)
 
 

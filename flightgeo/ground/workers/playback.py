@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,12 +20,11 @@ class _Played(NamedTuple):
 
 
 class ClusterPlayback(Playback):
-    """Gives what `Playback` gives, but leaves out the inputs unless they are wanted."""
+    """Gives what `Playback` gives."""
 
-    def __init__(self, paths: list[Path], warn: Warn, cluster: Cluster, with_inputs: bool) -> None:
+    def __init__(self, paths: list[Path], warn: Warn, cluster: Cluster) -> None:
         super().__init__(paths, None, warn)
         self._cluster = cluster
-        self._with_inputs = with_inputs
         self._dropped_in_all: Counter[str] = Counter()
 
     @property
@@ -36,7 +34,7 @@ class ClusterPlayback(Playback):
     def steps(self) -> Iterator[Step]:
         jobs = ([(file.path, str(file.path))] for file in self._files)
         previous = None
-        results = self._cluster.map_batches(_player, self._with_inputs, jobs)
+        results = self._cluster.map_batches(_player, None, jobs)
         for file, played in zip(self._files, results, strict=True):
             if found := read_start(file.path, self._warn):
                 self._adjoins(file, found[0], previous)
@@ -48,19 +46,16 @@ class ClusterPlayback(Playback):
             yield from played.steps
 
 
-def _player(with_inputs: bool) -> Callable[[tuple[Path, str]], _Played]:
-    return partial(_play, with_inputs)
+def _player(_plan: None) -> Callable[[tuple[Path, str]], _Played]:
+    return _play
 
 
-def _play(with_inputs: bool, job: tuple[Path, str]) -> _Played:
+def _play(job: tuple[Path, str]) -> _Played:
     copy, users_path = job
     warnings: list[str] = []
     try:
         playback = Playback([copy], None, lambda text: warnings.append(text.replace(str(copy), users_path)))
-        steps = playback.steps()
-        kept = [
-            (given if with_inputs else None, outputs) for given, outputs in steps if with_inputs or outputs
-        ]
+        steps = list(playback.steps())
     except InputError as error:
         raise InputError(str(error).replace(str(copy), users_path)) from None
-    return _Played(kept, playback.verification, playback.dropped, warnings)
+    return _Played(steps, playback.verification, playback.dropped, warnings)

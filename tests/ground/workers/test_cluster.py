@@ -76,7 +76,7 @@ def test_verifying_an_archive_says_all_that_it_says_locally(dask):
         middle.unlink()
         last.write_bytes(last.read_bytes()[:-40])
         here, there = (
-            flightgeo("replay", "recordings", "--verify", *where, cwd=bench.folder)
+            flightgeo("replay", "recordings", "--verify", "--export", "fixes.csv", *where, cwd=bench.folder)
             for where in ([], ["--cluster", dask.address])
         )
     assert (there.returncode, there.stdout, there.stderr) == (0, here.stdout, here.stderr)
@@ -110,6 +110,11 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path):
         done = flightgeo(*STUDY, "--cluster", address, cwd=tmp_path, env=impatient)
     assert done.returncode == 2
     assert done.stderr.startswith(f"flightgeo study: no Dask scheduler answers at {address}")
+
+
+def test_only_a_verification_under_the_recorded_settings_goes_to_a_cluster(dask):
+    done = flightgeo("replay", EXAMPLES / "pass.csv", "--cluster", dask.address)
+    assert (done.returncode, "--cluster goes with --verify" in done.stderr) == (2, True)
 
 
 def test_the_missing_extra_is_named():
