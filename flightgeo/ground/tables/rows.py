@@ -28,6 +28,8 @@ class TableRows:
         for number, line in file.lines:
             if header := find_header(line.strip("\n"), file.options.columns):
                 self.header = header
+                if line.lstrip().startswith("#"):  # it may only describe the header that follows
+                    self.notes.append((number, line))
                 break
             self.notes.append((number, line))
         self._adopt(self.header)

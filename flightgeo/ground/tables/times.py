@@ -66,6 +66,7 @@ class RowTimes:
         self._path = path
         self._given_scale = given_scale
         self._note: _Note | None = None
+        self._scale_cell = ""
         self._last_row = 0
         self._assumed = False
         self._latest_utc_ns = self._latest_count_ns = 0
@@ -189,7 +190,9 @@ class RowTimes:
         declared = {}
         if column.states:
             declared[f"the column {column.title!r}"] = column.states
-        if word := cells.get("time_scale"):
+        if "time_scale" in cells:  # a sheet may give it once, in its first row
+            self._scale_cell = cells["time_scale"] or self._scale_cell
+        if "time_scale" in cells and (word := self._scale_cell):
             declared[f"the cell {word[:40]!r}"] = TIME_SCALES.get(word.upper().removesuffix(" TIME"), "")
         if self._note and self._note.is_declared:
             declared[f"line {self._note.line} ({self._note.text!r})"] = self._note.scale

@@ -24,6 +24,7 @@ STATED = {
     "keyword": table("time", GPS, "# TIME_SYSTEM = GPS\n"),
     "keyword in cells": table("time", TAI, "Time scale,TAI,\n"),
     "sentence": table("time", GPS, "Pass 7. All times are in GPS time, not UTC.\n# Made 2019-05-01 UTC\n"),
+    "comment like a header": table("time", GPS, "# sat, sigma_ns, time (GPS)\n"),
     "comment below the header": table("time\n# timestamps: GPS", GPS),
     "mention of a receiver": table("time", f"{UTC}Z", "# time: GPS-disciplined, and locked to GPS time\n"),
     "local zone with its offset": table("time,timezone", "2019-04-17 15:00:00.123456789+02:00,Europe/Rome"),
@@ -65,6 +66,12 @@ def test_flag_gives_the_scale_that_the_table_leaves_open(read, caplog, above):
 def test_todays_unix_time_under_t_ns_is_announced_without_any_orbit(read, caplog):
     read(table("t_ns", time.time_ns() | 1))
     assert "If it is Unix time" in caplog.text
+
+
+def test_scale_in_the_first_row_holds_for_the_blank_cells_below(read):
+    assert [toa.t_ns for toa in read(table("time,time_system", f"{GPS},GPS", below=f"B,20,{GPS},\n"))] == [
+        MOMENT_NS
+    ] * 2
 
 
 def test_joined_tables_each_keep_their_scale(read):
