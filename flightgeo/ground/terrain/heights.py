@@ -7,10 +7,9 @@ from typing import Final
 import numpy as np
 
 from flightgeo.geometry.body import EARTH, Body, up_at
-from flightgeo.geometry.vectors import Vec3
 from flightgeo.ground.terrain.pooling import Array, Lattice, Patch
 from flightgeo.ground.terrain.rasters import Raster
-from flightgeo.terrain.surfaces import Ground, Surface
+from flightgeo.terrain.surfaces import Surface
 from flightgeo_interfaces.errors import InputError
 
 # "sea", "ellipsoid", or the radius of a sphere in metres.
@@ -20,11 +19,6 @@ LOWEST_SHORE_M: Final = -430.0  # the Dead Sea's
 AREOID_SIGMA_M: Final = 1_200.0  # it strays up to about 2 km from the ellipsoid
 _HEIGHT_RANGES_M: Final = {"earth": (-11_500.0, 9_200.0), "mars": (-10_000.0, 25_000.0)}
 _GEOID_STEP_DEG: Final = 0.1
-
-
-class UnknownAreoid(Surface):
-    def at(self, up: Vec3, reach_m: float) -> Ground:
-        return Ground(0.0, AREOID_SIGMA_M, math.inf)
 
 
 def sampled(surface: Surface, lats_deg: Array, lons_deg: Array, reach_m: float) -> Array:
@@ -42,7 +36,9 @@ def _knots(degrees: Array) -> tuple[Array, Array]:
     return knots, np.array([np.interp(degrees, knots, weights) for weights in np.eye(count)])
 
 
-def _geoid_on(geoid: Surface, lattice: Lattice) -> Array:
+def _geoid_on(geoid: Surface | None, lattice: Lattice) -> Array:
+    if geoid is None:
+        return np.array([0.0, AREOID_SIGMA_M])
     lats_deg, lat_weights = _knots(lattice.lats_deg)
     lons_deg, lon_weights = _knots(lattice.lons_deg)
     return lat_weights.T @ sampled(geoid, lats_deg, lons_deg, 0.0) @ lon_weights
@@ -62,7 +58,7 @@ class Conversion:
     """What the user says of the files. `heights_above` and `unit_m` are for those that do not say."""
 
     body: Body
-    geoid: Surface
+    geoid: Surface | None
     heights_above: Reference | None
     unit_m: float
     sigma_m: float

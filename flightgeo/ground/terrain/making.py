@@ -8,7 +8,7 @@ from typing import Final
 import numpy as np
 
 from flightgeo.geometry.body import EARTH, Body
-from flightgeo.ground.terrain.heights import AREOID_SIGMA_M, Conversion, Reference, UnknownAreoid, sampled
+from flightgeo.ground.terrain.heights import AREOID_SIGMA_M, Conversion, Reference, sampled
 from flightgeo.ground.terrain.mosaic import Mosaic, mosaic
 from flightgeo.ground.terrain.packing import packed
 from flightgeo.ground.terrain.rasters import Raster
@@ -25,10 +25,10 @@ def grid_bytes(made: Mosaic, rasters: list[Raster], body: Body) -> bytes:
     return packed(made.patch, body, round(2 * made.step_m, 1), sources)
 
 
-def geoid_of(body: Body, rasters: list[Raster], above: Reference | None) -> Surface:
-    """The user's model of the geoid, if there is one."""
+def geoid_of(body: Body, rasters: list[Raster], above: Reference | None) -> Surface | None:
+    """The user's model of the geoid, or else the shipped one. Mars has none."""
     if not rasters:
-        return sea() if body is EARTH else UnknownAreoid("areoid")
+        return sea() if body is EARTH else None
     made = mosaic(rasters, Conversion(body, ELLIPSOID, above, 1.0, _GEOID_SIGMA_M, "dry"), None, None)
     return Mapped("geoid", [Grid(GridFile(grid_bytes(made, rasters, body)), body)])
 
@@ -76,7 +76,7 @@ def _share_at_odds(made: Mosaic) -> float:
 
 
 def doubts(made: Mosaic, rasters: list[Raster], conversion: Conversion) -> Iterator[str]:
-    if isinstance(conversion.geoid, UnknownAreoid) and "sea" in map(conversion.reference, rasters):
+    if conversion.geoid is None and "sea" in map(conversion.reference, rasters):
         yield (
             f"no areoid ships with flightgeo, so every sigma includes {AREOID_SIGMA_M:,.0f} m for its "
             "unknown height. Give --geoid, or use a file of radii, to remove that"
