@@ -38,6 +38,7 @@ lock: $(VENV)/.tools
 	$(LOCK) pyproject.toml -c requirements/dev.txt -o requirements/flight.txt
 	$(LOCK) --group build -c requirements/dev.txt -o requirements/build.txt
 	$(LOCK) --group bench -c requirements/dev.txt -o requirements/bench.txt
+	$(LOCK) --group yamcs -c requirements/dev.txt -o requirements/yamcs.txt
 
 clean:
 	rm -rf $(VENV) $(DEMO_VENV) build dist *.egg-info

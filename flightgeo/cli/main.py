@@ -15,6 +15,7 @@ from flightgeo_interfaces.names import printable
 COMMANDS = {
     "demo": "run the service and the simulator, and watch a fix resolve",
     "run": "run the service",
+    "gateway": "link a running service to the ground, in CCSDS Space Packets",
     "sim": "publish a scenario's telemetry, or check a service against it",
     "replay": "run the tracker over files",
     "study": "measure accuracy over many runs of a scenario",

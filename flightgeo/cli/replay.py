@@ -10,6 +10,7 @@ from pathlib import Path
 
 from flightgeo.cli.arguments import add_cluster, open_cluster
 from flightgeo.cli.reading_flags import add_reading_flags, reading_options
+from flightgeo.ground.downlinked import PacketReplay
 from flightgeo.ground.files.inputs import InputFile, Kind, open_input
 from flightgeo.ground.files.reading import WARNINGS, warn
 from flightgeo.ground.replay import FileReplay
@@ -36,6 +37,7 @@ _STEPS_BETWEEN_PROGRESS = 64
 
 # Takes the stage, and the share of it that is done.
 ShowProgress = Callable[[str, float], None]
+Replay = FileReplay | PacketReplay | Playback
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,7 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help="JSON Lines, tables of detections or pairs, and orbits (OEM, OMM, SP3, TLE, a table of states); "
-        "or recordings, or a folder of them",
+        "or recordings, or a folder of them; "
+        "or downlinked packets",
     )
     parser.add_argument(
         "--config", type=Path, metavar="FILE", help="settings; for a recording, in place of the recorded ones"
@@ -101,7 +104,7 @@ def _run(arguments: argparse.Namespace, stack: ExitStack) -> int:
 
     # A flight may have heard nothing, and its verification stands by itself.
     may_be_idle = isinstance(replay, Playback) and (arguments.verify or not summary.toa.count)
-    cause = None if may_be_idle else why_nothing_was_used(summary)
+    cause = None if may_be_idle or isinstance(replay, PacketReplay) else why_nothing_was_used(summary)
     if not cause and show_table and result is not None:
         show_table(result)
     elif not cause:
@@ -133,9 +136,7 @@ def _check_exports(exports: list[Path], inputs: list[Path]) -> None:
         check_export_path(path)
 
 
-def _prepare(
-    files: list[InputFile], arguments: argparse.Namespace, stack: ExitStack
-) -> FileReplay | Playback:
+def _prepare(files: list[InputFile], arguments: argparse.Namespace, stack: ExitStack) -> Replay:
     if arguments.cluster and (arguments.config or not arguments.verify):
         raise InputError(
             "--cluster goes with --verify and without --config: only then is each file on its own."
@@ -145,7 +146,8 @@ def _prepare(
     if not recordings:
         if arguments.verify:
             raise InputError("--verify compares with a recording's outputs, and no file is a recording.")
-        return FileReplay(files, load_settings(arguments.config))
+        reader = PacketReplay if any(file.kind is Kind.PACKETS for file in files) else FileReplay
+        return reader(files, load_settings(arguments.config))
     if others:
         raise InputError(
             f"{recordings[0]} is a recording, which is replayed as it was flown. It cannot be merged with "
@@ -169,9 +171,7 @@ def _prepare(
     return Playback(recordings, load_settings(arguments.config) if arguments.config else None, warn)
 
 
-def _play(
-    replay: FileReplay | Playback, summary: ReplaySummary, show: ShowProgress, as_json_lines: bool
-) -> None:
+def _play(replay: Replay, summary: ReplaySummary, show: ShowProgress, as_json_lines: bool) -> None:
     # A recording's outputs come numbered and throttled as they were in flight.
     outbox = Outbox() if isinstance(replay, FileReplay) else None
     encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
@@ -188,7 +188,7 @@ def _play(
     sys.stdout.flush()
 
 
-def _share_done(replay: FileReplay | Playback) -> float:
+def _share_done(replay: Replay) -> float:
     if isinstance(replay, Playback):
         return replay.bytes_read / max(1, replay.total_bytes)
     return replay.share_done()

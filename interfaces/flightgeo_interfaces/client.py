@@ -212,9 +212,8 @@ class Controller(_Client):
     def status(self) -> Status:
         return Status.model_validate(self._call("status").result)
 
-    def emitters(self) -> Iterator[EmitterSummary]:
-        """Every emitter that has a bank, by name."""
-        after = None
+    def emitters(self, after: str | None = None) -> Iterator[EmitterSummary]:
+        """Every emitter that has a bank, by name, or those whose names come `after` one."""
         while rows := self._call("emitters", emitter=after).result:
             page = [EmitterSummary.model_validate(row) for row in rows]
             yield from page

@@ -10,6 +10,7 @@ from typing import Final, NamedTuple
 
 from flightgeo.ground.files.options import ReadingOptions
 from flightgeo.ground.files.other_formats import named_by_first_bytes, named_by_lines
+from flightgeo.ground.files.packets import holds_packets
 from flightgeo.ground.files.reading import Line, line_starts, numbered_pieces
 from flightgeo.ground.files.table_header import DETECTIONS, PAIRS, STATES, closest_header, find_header
 from flightgeo_interfaces.errors import InputError
@@ -24,6 +25,7 @@ _NO_OPTIONS: Final = ReadingOptions()
 class Kind(Enum):
     JSON_LINES = "JSON Lines"
     RECORDING = "a recording"
+    PACKETS = "downlinked packets"
     TABLE = DETECTIONS.noun
     PAIR_TABLE = PAIRS.noun
     STATE_TABLE = STATES.noun
@@ -85,6 +87,9 @@ def open_input(path: Path, options: ReadingOptions = _NO_OPTIONS) -> Iterator[In
             return
         if other := named_by_first_bytes(start):
             raise InputError(f"{path} is {other}.")
+        if holds_packets(text):
+            yield InputFile(path, Kind.PACKETS, iter(()), text)
+            return
         rest = numbered_pieces(text)
         head = list(islice((piece for piece in rest if piece[1].strip()), _HEAD_LINES))
         kind = _recognise(path, [line.strip()[:_HEAD_CHARACTERS] for _, line in line_starts(head)], options)

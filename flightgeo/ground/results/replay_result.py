@@ -148,7 +148,7 @@ class ReplayResult(ReplaySummary):
         best, ellipse = modes[0], modes[0]["ellipse"]
         axes_m = ellipse["semi_major_m"], ellipse["semi_minor_m"]
         # A refused pulse gives the old place a new time, though the emitter may have left it.
-        if any(detection["used"] for detection in fix["detections"]):
+        if fix.get("pulse_used") or any(detection["used"] for detection in fix["detections"]):
             place = (best["probability"], best["pos_m"], *axes_m, ellipse["azimuth_deg"], best.get("vel_mps"))
             self._execute(
                 "INSERT INTO waypoint SELECT name, ?, leg, ? FROM emitter WHERE name = ?",

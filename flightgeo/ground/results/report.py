@@ -115,6 +115,7 @@ def _summary(result: ReplayResult) -> Iterator[Markup]:
     tracks, resolved, tentative = result.counts()
     yield _tag("h1", "flightgeo report")
     about = f"{result.body.name.capitalize()}, {result.settings.estimator.method} method."
+    about = f"{result.body.name.capitalize()}, as downlinked." if result.is_downlinked() else about
     yield _note(f"{about} From {', '.join(result.sources)}." if result.sources else about)
     yield _verdict(result)
     totals = {
@@ -225,7 +226,7 @@ def _satellites(result: ReplayResult) -> Iterator[Markup]:
     yield _heading("satellites")
     summary = result.residual_summary()
     if not summary:
-        yield _tag("p", "No detection reached a fix.")
+        yield _tag("p", "Packets hold none." if result.is_downlinked() else "No detection reached a fix.")
         return
     yield _note(
         "Measured less predicted, after each update. The fit absorbs some noise, so a sound satellite's "
@@ -270,7 +271,8 @@ def _settings(result: ReplayResult) -> Iterator[Markup]:
         if isinstance(section, dict):
             section = ", ".join(f"{key} = {value}" for key, value in section.items() if value != [])
         rows.append([name, str(section or "the defaults")])
-    yield _table(["Section", "Values"], rows, prose=True)
+    table = _table(["Section", "Values"], rows, prose=True)
+    yield _tag("p", "Packets hold none.") if result.is_downlinked() else table
     credit = (
         " Coastlines and borders: GSHHG, by Wessel and Smith. Borders are only a guide."
         if result.body is EARTH

@@ -122,6 +122,10 @@ class ReplaySummary:
             for sat, own in sorted(self.satellites.items())
         ]
 
+    def is_downlinked(self) -> bool:
+        """Whether the fixes came in packets, which hold neither their detections nor the settings."""
+        return self.fix_count > 0 and not self.satellites
+
     def used(self) -> int:
         """Detections that the fixes rest on."""
         return sum(own.used for own in self.satellites.values())

@@ -68,6 +68,8 @@ def verdict_on(summary: ReplaySummary) -> Verdict:
             "suspect", "The data is suspect. Check it before you act on these fixes.", findings, checks
         )
     fits = f"The data shows no fault: the fixes fit {count_text(summary.used(), 'detection')}."
+    if summary.is_downlinked():
+        fits = "No fault was reported. Packets hold no detections, so the fixes cannot be checked here."
     if summary.warning_count:
         fits += f" But read the {count_text(summary.warning_count, 'warning')} about the files."
     return Verdict("notes" if findings or summary.warning_count else "sound", fits, findings, checks)

@@ -1,0 +1,1 @@
+"""The packets themselves. `layouts` defines them, and nothing here has a socket or a clock."""
