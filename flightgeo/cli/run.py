@@ -5,10 +5,12 @@ import gc
 import signal
 from pathlib import Path
 
-from flightgeo.service.logs import configure_logging
+from flightgeo.service.logs import configure_logging, log
 from flightgeo.service.loop import Service
 from flightgeo.service.settings import load_settings
 from flightgeo_interfaces.endpoints import DEFAULT_INPUT, DEFAULT_OUTPUT, DEFAULT_STATE
+
+EXIT_UNSAVED = 3
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 # A batch makes thousands of short-lived objects, and none in a cycle.
@@ -48,5 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
     gc.freeze()
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    service.run()
+    if (reason := service.run()) is not None:
+        log.error("stopped_unsaved", reason=reason)
+        return EXIT_UNSAVED
     return 0

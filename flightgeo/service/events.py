@@ -15,6 +15,9 @@ class Report(Protocol):
 
 STARTED: Final = EventKind("started", "info", "The service is ready.")
 STOPPING: Final = EventKind("stopping", "info", "The service was told to stop.")
+RESUME_FAILED: Final = EventKind(
+    "resume_failed", "error", "The navigation and waiting pulses that the last stop saved are unreadable."
+)
 MESSAGE_REJECTED: Final = EventKind("message_rejected", "warning", "A malformed message was skipped.")
 INPUT_RECONNECTED: Final = EventKind(
     "input_reconnected",
@@ -54,6 +57,7 @@ RECORDER_RECOVERED: Final = EventKind("recorder_recovered", "info", "Recording g
 EVENTS: Final = (
     STARTED,
     STOPPING,
+    RESUME_FAILED,
     MESSAGE_REJECTED,
     INPUT_RECONNECTED,
     PEER_REFUSED,

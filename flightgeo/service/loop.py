@@ -2,7 +2,8 @@
 
 import math
 import time
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Final
 
@@ -21,7 +22,7 @@ SILENCE_S: Final = 2.0
 STATUS_PERIOD_S: Final = 1.0
 # Also the longest that a stop signal, or a peer with keys, has to wait.
 _HOUSEKEEPING_PERIOD_S: Final = 0.05
-# How long a stop goes on with messages that have already come.
+# How long a stop goes on with messages that have already come, and then with its backlog.
 _LAST_MESSAGES_S: Final = 1.0
 
 
@@ -54,26 +55,33 @@ class Service:
         """Make `run` return. Safe in a signal handler."""
         self._stopping = True
 
-    def run(self) -> None:
+    def run(self) -> str | None:
+        """Returns why the stop could not save, if it could not."""
         with self._cleanup:
             self._start()
             poller = zmq.Poller()
             for socket in (*(link.socket for link in self._inputs), self._control.socket):
                 poller.register(socket, zmq.POLLIN)
             while not self._stopping:
-                wait_s = self._housekeeping_due_s - time.monotonic()
-                if wait_s <= 0:
-                    self._keep_house()
-                    wait_s = 0.0
-                ready = poller.poll(math.ceil(wait_s * 1e3))
-                if not ready:
-                    self._notice_silence()
-                    continue
-                if ready[0][0] is not self._control.socket:
-                    self._take_batch()
-                if ready[-1][0] is self._control.socket:
-                    self._answer_command()
+                self._take_turn(poller)
             self._finish()
+            return self._pipeline.store.error
+
+    def _take_turn(self, poller: zmq.Poller) -> None:
+        """One slice of each kind of work, so that no kind can keep another waiting."""
+        wait_s = self._housekeeping_due_s - time.monotonic()
+        if wait_s <= 0:
+            self._keep_house()
+        has_backlog = self._pipeline.tracker.has_backlog
+        ready = poller.poll(0 if has_backlog or wait_s <= 0 else math.ceil(wait_s * 1e3))
+        if not ready or ready[0][0] is self._control.socket:
+            self._notice_silence()
+        elif not self._pipeline.tracker.is_full:
+            self._take_batch()
+        if ready and ready[-1][0] is self._control.socket:
+            self._answer_command()
+        if has_backlog:
+            self._work_off_backlog()
 
     def _start(self) -> None:
         inputs = [link.endpoint for link in self._inputs]
@@ -87,25 +95,39 @@ class Service:
 
     def _take_batch(self) -> None:
         """Handle what is already waiting, so that it all shares one commit."""
-        pipeline, recorder, now_s = self._pipeline, self._pipeline.recorder, time.monotonic
-        began_s, fixes_before, heard = now_s(), pipeline.health.fixes, False
-        deadline_s = began_s + limits.MAX_BATCH_S
-        for count, frames in enumerate(bus.waiting_messages(self._inputs), 1):
-            heard |= pipeline.take(frames)
-            if count == limits.MAX_BATCH_MESSAGES or now_s() > deadline_s:
-                break
-            if recorder is not None and recorder.has_full_chunk:
-                self._publish()
-                break
-        if pipeline.has_outputs:
-            self._publish()
-        ended_s = now_s()
-        if pipeline.health.fixes != fixes_before:
-            pipeline.health.add_latency(ended_s - began_s)
+        pipeline, heard = self._pipeline, False
+        with self._slice() as is_over:
+            for count, frames in enumerate(bus.waiting_messages(self._inputs), 1):
+                heard |= pipeline.take(frames)
+                if count == limits.MAX_BATCH_MESSAGES or is_over() or pipeline.tracker.is_full:
+                    break
         if heard:
-            self._silence_due_s = ended_s + SILENCE_S
+            self._silence_due_s = time.monotonic() + SILENCE_S
         else:
             self._notice_silence()  # A flood of malformed messages must not keep a pulse waiting.
+
+    def _work_off_backlog(self) -> None:
+        with self._slice() as is_over:
+            while self._pipeline.tracker.has_backlog:
+                self._pipeline.tick("work")
+                if is_over():
+                    break
+
+    @contextmanager
+    def _slice(self) -> Iterator[Callable[[], bool]]:
+        """Gives a function that says when to stop. What was done is then committed and published."""
+        pipeline, recorder, now_s = self._pipeline, self._pipeline.recorder, time.monotonic
+        began_s, fixes_before = now_s(), pipeline.health.fixes
+        deadline_s = began_s + limits.MAX_BATCH_S
+
+        def has_full_chunk() -> bool:
+            return recorder is not None and recorder.has_full_chunk
+
+        yield lambda: now_s() > deadline_s or has_full_chunk()
+        if pipeline.has_outputs or has_full_chunk():
+            self._publish()
+        if pipeline.health.fixes != fixes_before:
+            pipeline.health.add_latency(now_s() - began_s)
 
     def _notice_silence(self) -> None:
         """Call only after finding no telemetry, so that a stall of our own is not taken for silence."""
@@ -170,10 +192,17 @@ class Service:
     def _finish(self) -> None:
         self._notifier.stopping()
         deadline_s = time.monotonic() + _LAST_MESSAGES_S
+        pipeline = self._pipeline
         while time.monotonic() < deadline_s and any(link.socket.poll(0) for link in self._inputs):
-            self._take_batch()
-        self._pipeline.tick("finish")
-        self._pipeline.report(events.STOPPING)
-        self._pipeline.save()
-        self._pipeline.store.retry()
-        self._output.publish(self._pipeline.commit())
+            if pipeline.tracker.is_full:
+                self._work_off_backlog()
+            else:
+                self._take_batch()
+        pipeline.tick("pause")
+        deadline_s = time.monotonic() + _LAST_MESSAGES_S
+        while time.monotonic() < deadline_s and pipeline.tracker.has_backlog:
+            self._work_off_backlog()
+        pipeline.report(events.STOPPING)
+        pipeline.save(for_restart=True)
+        pipeline.store.retry()
+        self._output.publish(pipeline.commit(save=False))

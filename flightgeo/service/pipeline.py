@@ -12,12 +12,14 @@ from flightgeo.service import events
 from flightgeo.service.health import Health
 from flightgeo.service.logs import log
 from flightgeo.service.outbox import Outbox
+from flightgeo.service.recording.file_format import TICKS
 from flightgeo.service.settings import Settings
-from flightgeo.service.store.rows import Progress, StoredFix
+from flightgeo.service.store.rows import StoredFix
 from flightgeo.service.store.store import Store
 from flightgeo.service.systemd import Notifier
 from flightgeo.tracking.events import EventKind, Output, event
 from flightgeo.tracking.tracker import Tracker
+from flightgeo.tracking.tracks.cache import describe
 from flightgeo_interfaces.codec import TELEMETRY, MessageError, decode_as
 
 if TYPE_CHECKING:
@@ -46,7 +48,7 @@ class Pipeline:
                 cleanup.callback(self.recorder.close)
             self._cleanup = cleanup.pop_all()
         self.outbox = Outbox({"next_seq": {"fix": self.store.progress.next_fix}})
-        self.tracker = Tracker(settings, self.recorder or self.store, self.store.progress.time_ns)
+        self.tracker = self._resumed_tracker()
 
     @property
     def has_outputs(self) -> bool:
@@ -73,8 +75,8 @@ class Pipeline:
         self.report(events.MESSAGE_REJECTED, cause=cause, reason=reason)
 
     def tick(self, kind: str) -> None:
-        """Tell the tracker of `silence` on the bus, or of the `finish` of this run."""
-        outputs = self.tracker.silence() if kind == "silence" else self.tracker.finish()
+        """Tell the tracker of `silence` on the bus, of time to `work`, or of a `pause` at the stop."""
+        outputs = TICKS[kind](self.tracker)
         self.record(b"tick", {"kind": kind})
         self._queue(self.outbox.stamp(outputs))
 
@@ -97,10 +99,17 @@ class Pipeline:
             self.report(events.SATELLITE_SUSPECT, sat=name)
         self._queue(self.outbox.stamp([("status", status)]))
 
-    def save(self) -> None:
+    def save(self, *, for_restart: bool = False) -> None:
+        """With `for_restart`, also navigation and waiting pulses, which change too often for each commit."""
         self.tracker.flush()
-        next_recording = self.store.progress.next_recording
-        self.store.progress = Progress(self.tracker.time_ns, self.outbox.next_seq["fix"], next_recording)
+        era, era_began_ns = self.tracker.era
+        self.store.progress = self.store.progress._replace(
+            time_ns=self.tracker.time_ns,
+            next_fix=self.outbox.next_seq["fix"],
+            era=era,
+            era_began_ns=era_began_ns,
+            snapshot=self.tracker.snapshot() if for_restart else None,
+        )
         self.store.commit()
 
     def commit(self, *, save: bool = True) -> list[tuple[bytes, bytes]]:
@@ -125,13 +134,29 @@ class Pipeline:
         start = {"time_ns": time_ns, "tracker": snapshot, "outbox": self.outbox.state()}
         if self.recorder.begin_file({**self.health.identity, **start}):
             # Going on just as a replay of this file will begin makes the two alike by construction.
-            self.tracker = Tracker(self._settings, self.recorder, time_ns)
+            self.tracker = self._new_tracker()
             self.tracker.restore(snapshot)
             self.recorder.end_start()
             self.save()
 
     def close(self) -> None:
         self._cleanup.close()
+
+    def _new_tracker(self) -> Tracker:
+        progress = self.store.progress
+        era = progress.era, progress.era_began_ns
+        return Tracker(self._settings, self.recorder or self.store, progress.time_ns, era, in_slices=True)
+
+    def _resumed_tracker(self) -> Tracker:
+        tracker = self._new_tracker()
+        if (snapshot := self.store.progress.snapshot) is not None:
+            try:
+                tracker.restore(snapshot)
+            except Exception as error:  # damage can take any shape
+                self.report(events.RESUME_FAILED, cause=describe(error))
+                return self._new_tracker()
+            tracker.reset_counters()
+        return tracker
 
     def _queue(self, outputs: list[Output]) -> None:
         for topic, fields in outputs:

@@ -40,7 +40,21 @@ EMITTER_EXPIRED: Final = EventKind(
     "emitter_expired", "info", "A tentative track was never confirmed, and is withdrawn.", False
 )
 TIME_WENT_BACK: Final = EventKind(
-    "time_went_back", "warning", "Two satellites agree on an earlier time. Banks from later on start afresh."
+    "time_went_back", "warning", "The satellites keep a time over ten minutes earlier. No bank is deleted."
+)
+TIME_CORRECTED: Final = EventKind(
+    "time_corrected", "warning", "The stream's time was minutes ahead of the satellites, and is set back."
+)
+SATELLITE_OUT_OF_STEP: Final = EventKind(
+    "satellite_out_of_step",
+    "warning",
+    "A satellite keeps a time over ten minutes from the stream's, so its detections are dropped.",
+)
+BANK_SET_ASIDE: Final = EventKind(
+    "bank_set_aside", "info", "The emitter's bank ends after the present, and is kept for when time returns."
+)
+BANK_RESTORED: Final = EventKind(
+    "bank_restored", "info", "Time has returned to a bank that was set aside, and it carries on."
 )
 FREQUENCY_IGNORED: Final = EventKind(
     "frequency_ignored", "warning", "A detection has freq_hz but no freq_sigma_hz, so only its time is used."
@@ -54,6 +68,10 @@ EVENTS: Final = (
     EMITTER_MERGED,
     EMITTER_EXPIRED,
     TIME_WENT_BACK,
+    TIME_CORRECTED,
+    SATELLITE_OUT_OF_STEP,
+    BANK_SET_ASIDE,
+    BANK_RESTORED,
     FREQUENCY_IGNORED,
     BANK_DAMAGED,
     UPDATE_FAILED,
@@ -67,6 +85,7 @@ DROP_CAUSES: Final = {
     "too_many_detections": "The limit on waiting detections is reached.",
     "toa_repeated": "A repeat or an echo, or its pulse was already processed.",
     "toa_too_old": "Older than the pulses that the bank remembers, so it may be a repeat.",
+    "toa_out_of_step": "Its satellite keeps a time over ten minutes from the stream's.",
     "toa_alone": "No second satellite reported the pulse.",
     "toa_without_nav": "The satellite has no state near the arrival time.",
     "toa_unassigned": "Its unnamed pulse fits two tracks, or no place at all.",

@@ -5,45 +5,53 @@ from typing import Any
 import msgpack
 
 from flightgeo.estimation.bank.advance import advance
-from flightgeo.estimation.bank.bank import Bank, SingularGeometry
-from flightgeo.estimation.filter.pulse import METRES_PER_NS, Pulse
+from flightgeo.estimation.bank.bank import SingularGeometry
+from flightgeo.estimation.bank.stored import plain
+from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.paper import method as paper
 from flightgeo.estimation.records import values
-from flightgeo.geometry.body import BODIES
-from flightgeo.geometry.vectors import Sym3, isotropic, vec3
-from flightgeo.limits import MAX_WAITING_DETECTIONS, MAX_WAITING_PULSES
+from flightgeo.limits import MAX_PULSES_AT_ONCE, MAX_WAITING_DETECTIONS
 from flightgeo.tracking import events
 from flightgeo.tracking.events import Output
 from flightgeo.tracking.fix_message import fix_message
 from flightgeo.tracking.health import SatelliteHealth, note_residuals
+from flightgeo.tracking.intake import Intake
 from flightgeo.tracking.reports import Reports
 from flightgeo.tracking.settings import TrackerSettings
-from flightgeo.tracking.stream.clock import UNKNOWN, StreamClock
-from flightgeo.tracking.stream.formation import Formation
-from flightgeo.tracking.stream.grouping import Grouper
-from flightgeo.tracking.stream.groups import UNNAMED, Detection, Group
-from flightgeo.tracking.stream.navigation import State
-from flightgeo.tracking.stream.pulses import pulse_of
+from flightgeo.tracking.stream.backlog import Backlog, DuePulse
+from flightgeo.tracking.stream.clock import UNKNOWN, Moment, StreamClock
+from flightgeo.tracking.stream.groups import UNNAMED
 from flightgeo.tracking.stream.snapshot import pack_stream, unpack_stream
 from flightgeo.tracking.tracks.archive import Archive, MemoryArchive
 from flightgeo.tracking.tracks.association import Association, is_confirmed
 from flightgeo.tracking.tracks.cache import Tracks, describe
+from flightgeo.tracking.tracks.eras import Eras
 from flightgeo.tracking.tracks.track import Track
 from flightgeo_interfaces.telemetry import Nav, Toa
 
 
 class Tracker:
+    """`time_ns` and `era` are those of the tracker whose archive it carries on from.
+
+    With `in_slices`, a call that finds many pulses due leaves them in a backlog, for `work`.
+    """
+
     def __init__(
-        self, settings: TrackerSettings, archive: Archive | None = None, time_ns: int | None = None
+        self,
+        settings: TrackerSettings,
+        archive: Archive | None = None,
+        time_ns: int | None = None,
+        era: tuple[int, int] = (0, 0),
+        in_slices: bool = False,
     ) -> None:
         self._clock_sigma_ns = settings.clock.bias_sigma_ns
-        self._velocity_sigma_mps = settings.navigation.vel_sigma_mps
-        self._clock = StreamClock(UNKNOWN if time_ns is None else time_ns)
+        self._in_slices = in_slices
+        self._clock = StreamClock(UNKNOWN if time_ns is None else time_ns, era[0], era[1])
         self._reports = Reports(self._clock)
-        self._formation = Formation(BODIES[settings.body])
-        lasting_ns = settings.clock.bias_sigma_ns + settings.navigation.bias_sigma_m / METRES_PER_NS
-        self._grouper = Grouper(self._formation, lasting_ns)
         self._tracks = Tracks(settings, MemoryArchive() if archive is None else archive, self._reports)
+        self._intake = Intake(settings, self._tracks, self._reports)
+        self._backlog = Backlog()
+        self._eras = Eras(self._tracks, self._reports)
         self._association = Association(self._tracks, self._reports)
         self._health: dict[str, SatelliteHealth] = {}
         self._pulses = 0
@@ -53,24 +61,62 @@ class Tracker:
         return None if self._clock.now_ns == UNKNOWN else self._clock.now_ns
 
     @property
+    def era(self) -> tuple[int, int]:
+        """How often the stream's time has jumped, and where it last landed."""
+        return self._clock.era, self._clock.era_began_ns
+
+    @property
     def dropped(self) -> dict[str, int]:
         return self._reports.dropped
 
+    @property
+    def has_backlog(self) -> bool:
+        return not self._backlog.is_empty()
+
+    @property
+    def is_full(self) -> bool:
+        """Whether input should wait until `work` has made room."""
+        return not self._backlog.is_empty() and self._waiting_detections() >= MAX_WAITING_DETECTIONS
+
     def handle(self, message: Nav | Toa) -> list[Output]:
+        before_ns = self._clock.now_ns
         if isinstance(message, Toa):
-            self._take_detection(message)
+            self._intake.take_detection(message)
         else:
-            self._take_state(message)
+            satellites = self._intake.formation.satellites
+            is_newcomer = message.sat not in satellites
+            self._intake.take_state(message)
+            if is_newcomer:  # it may have taken another's place
+                self._health = {name: own for name, own in self._health.items() if name in satellites}
+        self._process_due()
+        if self._clock.now_ns != before_ns:
+            self._expire_tracks()
         return self._reports.take()
 
     def silence(self) -> list[Output]:
         """The live bus has been quiet for two seconds, so no straggler is coming."""
-        self._process_all(self._grouper.close_all(self._clock.now_ns))
+        self._intake.stop_waiting_for_stragglers(1)
+        self._process_due()
+        return self._reports.take()
+
+    def pause(self) -> list[Output]:
+        """The service is stopping. What still lacks a state or a second detection is left to the snapshot."""
+        self._intake.stop_waiting_for_stragglers(2)
+        self._process_due()
         return self._reports.take()
 
     def finish(self) -> list[Output]:
         """The input has ended, so nothing more is coming at all."""
-        self._process_all(self._grouper.release_all())
+        self._intake.stop_waiting()
+        self._process_due()
+        return self._reports.take()
+
+    def work(self) -> list[Output]:
+        """Process one pulse of the backlog."""
+        due = self._backlog.take()
+        if due is not None:
+            self._process(due)
+            self._expire_tracks()
         return self._reports.take()
 
     def flush(self) -> None:
@@ -79,14 +125,14 @@ class Tracker:
 
     def health(self) -> dict[str, Any]:
         satellites: dict[str, Any] = {}
-        for name, satellite in sorted(self._formation.satellites.items()):
+        for name, satellite in sorted(self._intake.formation.satellites.items()):
             gap_ns = None if self._clock.now_ns == UNKNOWN else satellite.gap_ns(self._clock.now_ns)
             summary = self._health.get(name, SatelliteHealth()).summary(self._clock_sigma_ns)
             satellites[name] = {"nav_age_s": None if gap_ns is None else gap_ns * 1e-9, **summary}
         return {
             "pulses": self._pulses,
             "banks_in_memory": len(self._tracks),
-            "waiting_detections": self._grouper.waiting_detections,
+            "waiting_detections": self._waiting_detections(),
             "satellites": satellites,
         }
 
@@ -109,13 +155,11 @@ class Tracker:
 
     def reset_all(self) -> None:
         """Forget every emitter, all navigation and the stream's time."""
-        self._grouper.release_all()
-        for name in self._formation.satellites:
-            self._clock.forget(name)
-        self._clock.now_ns = UNKNOWN
-        self._formation.satellites.clear()
+        self._intake.forget()
+        self._backlog = Backlog()
         self._health.clear()
-        self._forget_tracks_after(UNKNOWN)
+        self._tracks.clear()
+        self._association = Association(self._tracks, self._reports)
 
     def reset_counters(self) -> None:
         self._reports.dropped.clear()
@@ -124,141 +168,73 @@ class Tracker:
 
     def snapshot(self) -> bytes:
         """All state that is not in the archive. Call `flush` first."""
-        packed = pack_stream(self._clock, self._grouper)
+        packed = pack_stream(self._clock, self._intake.grouper, self._backlog)
         packed["counts"] = [
             self._pulses,
             self.dropped,
             {name: values(own) for name, own in self._health.items()},
         ]
-        return bytes(msgpack.packb(packed))
+        return bytes(msgpack.packb(packed, default=plain))
 
     def restore(self, snapshot: bytes) -> None:
         """Make a new tracker carry on exactly as the one that gave the snapshot."""
         packed = msgpack.unpackb(snapshot)
-        unpack_stream(packed, self._clock, self._grouper)
+        unpack_stream(
+            packed, self._clock, self._intake.grouper, self._backlog, self._tracks.model_for(UNNAMED)
+        )
         self._pulses, self._reports.dropped, health = packed["counts"]
         self._health = {name: SatelliteHealth(*own) for name, own in health.items()}
 
-    def _take_state(self, nav: Nav) -> None:
-        sigma_mps = self._velocity_sigma_mps if nav.vel_sigma_mps is None else nav.vel_sigma_mps
-        state = State(
-            nav.t_ns, vec3(nav.pos_m), vec3(nav.vel_mps), _covariance_m2(nav), sigma_mps * sigma_mps
-        )
-        if not state.is_possible(self._formation.body):
-            self._reports.drop("nav_impossible", 1)
+    def _waiting_detections(self) -> int:
+        return self._intake.grouper.waiting_detections + self._backlog.detections
+
+    def _process_due(self) -> None:
+        pulses = self._intake.due
+        if not pulses:
             return
-        satellite = self._formation.admit(nav.sat, state.t_ns, self._clock)
-        if satellite is None:
-            self._reports.drop("too_many_satellites", 1)
-            return
-        if not satellite.states:  # it may have taken another's place
-            self._health = {
-                name: own for name, own in self._health.items() if name in self._formation.satellites
-            }
-        is_new = satellite.add(state, self._clock.now_ns)
-        self._reports.drop("nav_repeated", int(not is_new))
-        self._process_all(self._grouper.navigated())
-        self._keep_time(satellite.name, state.t_ns)
+        self._intake.due = []
+        must_queue = self._in_slices and (len(pulses) > MAX_PULSES_AT_ONCE or not self._backlog.is_empty())
+        for due in pulses:
+            if must_queue:
+                self._backlog.add(due)
+            else:
+                self._process(due)
 
-    def _take_detection(self, toa: Toa) -> None:
-        emitter = toa.emitter or UNNAMED
-        detection = Detection(toa.sat, toa.t_ns, toa.sigma_ns, 0.0, 0.0)
-        freq_hz = toa.freq_hz
-        if freq_hz is not None and toa.freq_sigma_hz is not None:
-            detection.freq_hz, detection.freq_sigma_hz = freq_hz, toa.freq_sigma_hz
-        elif freq_hz is not None:
-            self._reports.event(events.FREQUENCY_IGNORED, {"sat": detection.sat})
-        # A detection can bear any name, so only satellites that send navigation have a say in the time.
-        if detection.sat in self._formation.satellites:
-            self._keep_time(detection.sat, detection.t_ns)
+    def _expire_tracks(self) -> None:
+        if not self._backlog.holds(UNNAMED):  # One of those may yet confirm a track.
+            self._association.expire(self._clock.now_ns)
 
-        group = self._grouper.find(emitter, detection)
-        if self._grouper.waiting_detections >= self._room_for(emitter):
-            self._reports.drop("too_many_detections", 1)
-        elif group is None:
-            self._open_pulse(emitter, detection)
-        elif not self._grouper.join(group, detection):
-            self._reports.drop("toa_repeated", 1)
-        else:
-            self._process_all(self._grouper.release_if_complete(group, self._clock.now_ns))
-
-    def _room_for(self, emitter: str) -> int:
-        """The last quarter is kept for known emitters, so that a flood of new names cannot starve them."""
-        common = MAX_WAITING_DETECTIONS * 3 // 4
-        if self._grouper.waiting_detections < common:
-            return common
-        is_known = emitter != UNNAMED and self._tracks.get(emitter) is not None
-        return MAX_WAITING_DETECTIONS if is_known else common
-
-    def _open_pulse(self, emitter: str, detection: Detection) -> None:
-        reach_ns = self._grouper.matcher.reach_ns(detection)
-        track = None if emitter == UNNAMED else self._tracks.get(emitter)
-        if track is not None and track.taken.holds(detection.t_ns, detection.t_ns, reach_ns):
-            self._reports.drop("toa_repeated", 1)
-        elif track is not None and track.taken.has_forgotten(detection.t_ns):
-            self._reports.drop("toa_too_old", 1)
-        elif self._grouper.waiting_pulses(emitter) >= MAX_WAITING_PULSES:
-            self._reports.drop("too_many_detections", 1)
-        else:
-            self._grouper.open(emitter, detection, reach_ns, self._clock.now_ns)
-
-    def _keep_time(self, sat: str, t_ns: int) -> None:
-        clock = self._clock
-        before_ns = clock.now_ns
-        if clock.note(sat, t_ns):
-            self._process_all(self._grouper.release_all())
-            self._reports.event(events.TIME_WENT_BACK, {"from_ns": before_ns})
-            for name, satellite in self._formation.satellites.items():
-                satellite.drop_after(clock.stamps_ns.get(name, clock.now_ns))
-            self._forget_tracks_after(clock.now_ns)
-        elif clock.now_ns != before_ns:
-            self._process_all(self._grouper.due(clock.now_ns))
-            self._association.expire(clock.now_ns)
-
-    def _forget_tracks_after(self, t_ns: int) -> None:
-        self._tracks.delete_newer_than(t_ns)
-        self._association = Association(self._tracks, self._reports)
-
-    def _process_all(self, groups: list[Group]) -> None:
-        for group in groups:
-            self._process(group)
-
-    def _process(self, group: Group) -> None:
-        count = len(group.detections)
+    def _process(self, due: DuePulse) -> None:
+        count = len(due.pulse.receptions)
         try:
-            pulse = pulse_of(group.detections, self._formation)
-            self._reports.drop("toa_without_nav", count - len(pulse.receptions))
-            count = len(pulse.receptions)
             if count < 2:
                 self._reports.drop("toa_alone", count)
                 return
-            track = self._track_for(group.emitter, pulse)
+            track = self._track_for(due.emitter, due.pulse, due.moment)
             if track is not None:
-                self._update(track, pulse)
+                self._update(track, due.pulse, due.moment)
         except SingularGeometry as singular:
             self._reports.drop("toa_singular", count)
             self._reports.event(
-                events.SINGULAR_GEOMETRY, {"emitter": group.emitter or None, "cause": str(singular)}
+                events.SINGULAR_GEOMETRY, {"emitter": due.emitter or None, "cause": str(singular)}
             )
         except Exception as error:  # banks are replaced whole, so this one is as it was
             self._reports.drop("toa_failed", count)
             self._reports.event(
-                events.UPDATE_FAILED, {"emitter": group.emitter or None, "cause": describe(error)}
+                events.UPDATE_FAILED, {"emitter": due.emitter or None, "cause": describe(error)}
             )
 
-    def _track_for(self, emitter: str, pulse: Pulse) -> Track | None:
+    def _track_for(self, emitter: str, pulse: Pulse, moment: Moment) -> Track | None:
         if emitter == UNNAMED:
-            self._association.expire(self._clock.now_ns)
-            return self._association.choose(pulse)
-        track = self._tracks.get(emitter)
-        if track is None:
-            return Track(emitter, Bank(self._tracks.model_for(emitter)), False)
+            self._association.expire(moment.now_ns)
+            return self._association.choose(pulse, moment)
+        track = self._eras.track_for(emitter, pulse.t_ns, moment)
         if track.taken.holds_pulse(pulse):
             self._reports.drop("toa_repeated", len(pulse.receptions))
             return None
         return track
 
-    def _update(self, track: Track, pulse: Pulse) -> None:
+    def _update(self, track: Track, pulse: Pulse, moment: Moment) -> None:
         by_mixture = self._tracks.uses_mixture(track)
         bank, restarted = (
             advance(track.bank, pulse, track.seeds)
@@ -268,7 +244,7 @@ class Tracker:
         tentative = track.tentative and not is_confirmed(bank)
         fix = fix_message(track.emitter, bank, by_mixture, tentative) if bank.has_estimate() else None
         track.bank, track.tentative, track.seeds = bank, tentative, None
-        track.taken.add_pulse(pulse)
+        track.take(pulse, moment)
         self._tracks.put(track)
         self._pulses += 1
         if restarted:
@@ -280,11 +256,4 @@ class Tracker:
             self._reports.outputs.append(("fix", fix))
         if track.unnamed:
             self._association.note(track)
-            self._association.expire(self._clock.now_ns)
-
-
-def _covariance_m2(nav: Nav) -> Sym3:
-    rows = nav.pos_cov_m2
-    if rows is None:
-        return isotropic((nav.pos_sigma_m or 0.0) ** 2)
-    return rows[0][0], rows[0][1], rows[0][2], rows[1][1], rows[1][2], rows[2][2]
+            self._association.expire(moment.now_ns)

@@ -6,9 +6,12 @@ whole steps, so a file that was cut short still ends on one.
 """
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Final
 
+from flightgeo.tracking.events import Output
+from flightgeo.tracking.tracker import Tracker
 from flightgeo_interfaces.telemetry import Strict
 
 FORMAT_VERSION: Final = 2
@@ -25,6 +28,13 @@ TOPICS: Final = (
     b"event",
     b"status",
 )
+# What the tracker does at each kind of `tick`. Format 1 stopped with `finish`, and had no backlog.
+TICKS: Final[dict[str, Callable[[Tracker], list[Output]]]] = {
+    "silence": Tracker.silence,
+    "work": Tracker.work,
+    "pause": Tracker.pause,
+    "finish": Tracker.finish,
+}
 _FILE_NAME: Final = re.compile(r"flightgeo-(\d+)\.mcap")
 
 

@@ -10,7 +10,7 @@ import msgpack
 
 from flightgeo.common.toml_files import validate_table
 from flightgeo.service.outbox import Outbox
-from flightgeo.service.recording.file_format import Start
+from flightgeo.service.recording.file_format import TICKS, Start
 from flightgeo.service.recording.reader import (
     Record,
     RecordingFile,
@@ -126,14 +126,16 @@ class Playback:
                 return None
             self._tracker.flush()  # The service was restarted: its banks stay, and the rest starts anew.
         else:
-            archive.delete_newer_than(-1)
+            archive.clear()
             self._taken_over.clear()
             self._outbox = Outbox(start.outbox)
         return start
 
     def _restore(self, path: Path, start: Start, archive: Database) -> None:
         self._dropped = Counter(self.dropped)
-        self._tracker = Tracker(self._settings_for(path, start), archive, start.time_ns)
+        self._tracker = Tracker(
+            self._settings_for(path, start), archive, start.time_ns, in_slices=start.format > 1
+        )
         try:
             self._tracker.restore(start.tracker)
         except Exception as error:
@@ -155,8 +157,7 @@ class Playback:
             case "bank":
                 self._stock(fields, archive)
             case "tick":
-                ended = self._tracker.silence() if fields["kind"] == "silence" else self._tracker.finish()
-                return None, self._step(ended)
+                return None, self._step(TICKS[fields["kind"]](self._tracker))
             case "command":
                 self._command(fields["name"], fields["emitter"])
             case "rejected":

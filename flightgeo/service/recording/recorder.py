@@ -190,8 +190,9 @@ class Recorder:
         self._store.delete(emitter)
         self._replayable.discard(emitter)
 
-    def delete_newer_than(self, t_ns: int) -> None:
-        self._store.delete_newer_than(t_ns)
+    def clear(self) -> None:
+        self._store.clear()
+        self._replayable.clear()
 
     def unnamed(self) -> list[str]:
         names = self._store.unnamed()

@@ -10,12 +10,11 @@ from typing import Final, Self
 from flightgeo.geometry.body import BODIES
 from flightgeo.service.store import rows
 from flightgeo.service.store.rows import FORMAT_VERSION, Progress, StoredFix
+from flightgeo.tracking.stream.backlog import ESTABLISHED_PULSES
 from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
 
 _SQLITE_MAGIC: Final = b"SQLite format 3\0"
-# A flood of new emitters, which have fewer pulses than this, displaces only its own kind.
-_ESTABLISHED_PULSES: Final = 5
 _DAMAGE_CODES: Final = (
     sqlite3.SQLITE_CORRUPT,
     sqlite3.SQLITE_NOTADB,
@@ -161,34 +160,34 @@ class Database:
     def delete(self, emitter: str) -> None:
         self._execute("DELETE FROM banks WHERE emitter = ?", (emitter,))
 
-    def delete_newer_than(self, t_ns: int) -> None:
-        self._execute("DELETE FROM banks WHERE ?1 < 0 OR newest_ns > ?1", (t_ns,))
+    def clear(self) -> None:
+        self._execute("DELETE FROM banks")
 
-    def unnamed(self, until_ns: int = 2**63 - 1) -> list[str]:
-        query = "SELECT emitter FROM banks WHERE unnamed AND newest_ns <= ? ORDER BY emitter"
-        return [name for (name,) in self._execute(query, (until_ns,)) if type(name) is str]
+    def unnamed(self) -> list[str]:
+        query = "SELECT emitter FROM banks WHERE unnamed ORDER BY emitter"
+        return [name for (name,) in self._execute(query) if type(name) is str]
 
-    def summaries(self, after: str, until_ns: int, count: int) -> list[tuple[str, int, int]]:
+    def summaries(self, after: str, count: int) -> list[tuple[str, int, int]]:
         """Name, newest time and pulses of the first `count` banks after a name."""
         query = """
             SELECT emitter, newest_ns, pulses FROM banks
-            WHERE emitter > ? AND newest_ns BETWEEN 0 AND ? AND typeof(emitter) = 'text'
+            WHERE emitter > ? AND newest_ns >= 0 AND typeof(emitter) = 'text'
                 AND typeof(newest_ns) = 'integer' AND typeof(pulses) = 'integer'
             ORDER BY emitter LIMIT ?
         """
-        return self._execute(query, (after, until_ns, count)).fetchall()
+        return self._execute(query, (after, count)).fetchall()
 
     def write(
         self,
-        cut_ns: int | None,
+        clear: bool,
         changes: Iterable[tuple[str, StoredTrack | None]],
         fixes: Iterable[StoredFix],
         progress: Progress,
     ) -> None:
-        """One transaction: delete the banks newer than `cut_ns`, then save or delete each of `changes`."""
+        """One transaction: delete all banks if `clear`, then save or delete each of `changes`."""
         with self._transaction():
-            if cut_ns is not None:
-                self.delete_newer_than(cut_ns)
+            if clear:
+                self.clear()
             for emitter, track in changes:
                 if track is None:
                     self.delete(emitter)
@@ -216,7 +215,7 @@ class Database:
                 SELECT rowid FROM banks ORDER BY min(max(pulses, pulses_aside), ?), newest_ns LIMIT ?
             )
         """
-        return self._execute(query, (_ESTABLISHED_PULSES, count)).rowcount
+        return self._execute(query, (ESTABLISHED_PULSES, count)).rowcount
 
     @classmethod
     def _reader(cls, path: Path, body: str) -> Self:

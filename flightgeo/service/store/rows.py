@@ -50,6 +50,9 @@ class Progress(NamedTuple):
     time_ns: int | None = None
     next_fix: int = 0
     next_recording: int = 1
+    era: int = 0
+    era_began_ns: int = 0
+    snapshot: bytes | None = None  # the tracker's, from a clean stop until the next start
 
 
 class StoredFix(NamedTuple):

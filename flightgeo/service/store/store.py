@@ -23,7 +23,6 @@ STORE_NAME: Final = "banks.sqlite"
 _CHECKED_AT_START_BYTES: Final = 32 * 2**20
 _ENTRY_OVERHEAD_BYTES: Final = 512
 _FILL_AFTER_EVICTION: Final = 0.9
-_FOR_EVER_NS: Final = 2**63 - 1
 _FAILURES: Final = (sqlite3.Error, OSError, UnicodeDecodeError)
 
 T = TypeVar("T")
@@ -53,8 +52,8 @@ class Store:
         self._lock = FolderLock(folder, "state")
         self._database: Database | None = None
         self._damage: str | None = None
-        # What the file does not hold yet: first the cut, then each bank or its deletion.
-        self._cut_ns: int | None = None
+        # What the file does not hold yet: first the clearing, then each bank or its deletion.
+        self._is_cleared = False
         self._changes: dict[str, StoredTrack | None] = {}
         self._fixes: dict[str, StoredFix] = {}
         self._saved_progress = self.progress
@@ -82,8 +81,7 @@ class Store:
     def fetch(self, emitter: str) -> StoredTrack | None:
         if emitter in self._changes:
             return self._changes[emitter]
-        track = self._attempt(lambda database: database.fetch(emitter), None)
-        return track if track is not None and track.newest_ns <= self._until_ns else None
+        return self._read(lambda database: database.fetch(emitter), None)
 
     def load(self, emitter: str) -> bytes | None:
         track = self.fetch(emitter)
@@ -104,28 +102,27 @@ class Store:
 
     def fixes(self, after_seq: int, count: int) -> list[StoredFix]:
         """Each emitter's latest fix: the first `count` after a number."""
-        stored = self._attempt(
+        stored = self._read(
             lambda database: database.fixes(after_seq, count + len(self._changes)), list[StoredFix]()
         )
         found = [fix for fix in stored if fix.emitter not in self._fixes]
         found += [fix for fix in self._fixes.values() if fix.seq > after_seq]
         return list(itertools.islice((fix for fix in sorted(found) if self.fetch(fix.emitter)), count))
 
-    def delete_newer_than(self, t_ns: int) -> None:
-        self._cut_ns = min(t_ns, self._until_ns)
-        for emitter, track in self._changes.items():
-            if track is not None and track.newest_ns > t_ns:
-                self._changes[emitter] = None
+    def clear(self) -> None:
+        self._is_cleared = True
+        self._changes.clear()
+        self._fixes.clear()
 
     def unnamed(self) -> list[str]:
-        stored = self._attempt(lambda database: database.unnamed(self._until_ns), list[str]())
+        stored = self._read(Database.unnamed, list[str]())
         changed = [name for name, track in self._changes.items() if track is not None and track.unnamed]
         return sorted([name for name in stored if name not in self._changes] + changed)
 
     def summaries(self, after: str, count: int) -> list[tuple[str, int, int]]:
         """Name, newest time and pulses of the first `count` banks after a name."""
-        stored = self._attempt(
-            lambda database: database.summaries(after, self._until_ns, count + len(self._changes)),
+        stored = self._read(
+            lambda database: database.summaries(after, count + len(self._changes)),
             list[tuple[str, int, int]](),
         )
         rows = [row for row in stored if row[0] not in self._changes]
@@ -137,7 +134,7 @@ class Store:
         if self.error is not None:
             if self._bytes_since_check > MAX_UNSAVED_BYTES // 8:
                 self._trim_unsaved()
-        elif force or self._changes or self._cut_ns is not None or self.progress != self._saved_progress:
+        elif force or self._changes or self._is_cleared or self.progress != self._saved_progress:
             self._attempt(self._write, None)
 
     def retry(self) -> None:
@@ -176,9 +173,9 @@ class Store:
         self._close_database()
         self._lock.release()
 
-    @property
-    def _until_ns(self) -> int:
-        return _FOR_EVER_NS if self._cut_ns is None else self._cut_ns
+    def _read(self, action: Callable[[Database], T], nothing: T) -> T:
+        """Read banks from the file, unless they are all about to be deleted."""
+        return nothing if self._is_cleared else self._attempt(action, nothing)
 
     def _attempt(self, action: Callable[[Database], T], default: T) -> T:
         """An action that meets damage gets a second try, on the store that replaces the damaged one."""
@@ -268,10 +265,10 @@ class Store:
             self._database = None
 
     def _write(self, database: Database) -> None:
-        database.write(self._cut_ns, self._changes.items(), self._fixes.values(), self.progress)
-        if self._changes or self._cut_ns is not None:
+        database.write(self._is_cleared, self._changes.items(), self._fixes.values(), self.progress)
+        if self._changes or self._is_cleared:
             self._count_and_size = None
-        self._cut_ns, self._saved_progress = None, self.progress
+        self._is_cleared, self._saved_progress = False, self.progress
         self._changes.clear()
         self._fixes.clear()
         cap_bytes = self._settings.max_mb * 2**20

@@ -33,12 +33,15 @@ class Detection:
 class Group:
     """Two detections of one satellite within `reach_ns` are of the same pulse."""
 
-    def __init__(self, emitter: str, detections: list[Detection], reach_ns: int, deadline_ns: int) -> None:
+    def __init__(
+        self, emitter: str, detections: list[Detection], reach_ns: int, deadline_ns: int, standing: int
+    ) -> None:
         self.emitter = emitter
         self.detections = detections
         self.t_ns = detections[0].t_ns
         self.reach_ns = reach_ns
         self.deadline_ns = deadline_ns
+        self.standing = standing  # its emitter's, for the backlog
         self.closed = False  # it no longer waits for stragglers
         self.released = False
 

@@ -21,8 +21,7 @@ class Archive(Protocol):
 
     def delete(self, emitter: str) -> None: ...
 
-    def delete_newer_than(self, t_ns: int) -> None:
-        """Delete the tracks whose newest pulse is later than `t_ns`; all of them for -1."""
+    def clear(self) -> None: ...
 
     def unnamed(self) -> list[str]:
         """The names of all tracks that the tracker named itself."""
@@ -44,8 +43,8 @@ class MemoryArchive:
     def delete(self, emitter: str) -> None:
         self.tracks.pop(emitter, None)
 
-    def delete_newer_than(self, t_ns: int) -> None:
-        self.tracks = {name: track for name, track in self.tracks.items() if track.newest_ns <= t_ns}
+    def clear(self) -> None:
+        self.tracks.clear()
 
     def unnamed(self) -> list[str]:
         return [name for name, track in self.tracks.items() if track.unnamed]

@@ -11,7 +11,7 @@ from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.limits import MAX_TENTATIVE_TRACKS
 from flightgeo.tracking.events import EMITTER_EXPIRED, EMITTER_MERGED
 from flightgeo.tracking.reports import Reports
-from flightgeo.tracking.stream.clock import SECOND_NS
+from flightgeo.tracking.stream.clock import SECOND_NS, Moment
 from flightgeo.tracking.tracks.cache import Tracks
 from flightgeo.tracking.tracks.regions import Regions
 from flightgeo.tracking.tracks.track import Track
@@ -43,12 +43,12 @@ class Association:
         self._tentative_ns: dict[str, int] = {}  # the newest pulse of each
         self._next_expiry_ns = 0
 
-    def choose(self, pulse: Pulse) -> Track | None:
+    def choose(self, pulse: Pulse, moment: Moment) -> Track | None:
         """The track that the pulse belongs to, perhaps a new one. None, and counted, if that is in doubt.
 
         Call `expire` first.
         """
-        fits = self._fitting(pulse)
+        fits = self._fitting(pulse, moment)
         for _, track in fits:
             if track.taken.holds_pulse(pulse) or track.taken.has_forgotten(pulse.t_ns):
                 self._reports.drop("toa_repeated", len(pulse.receptions))
@@ -102,7 +102,7 @@ class Association:
             if track is not None:
                 self.note(track)
 
-    def _fitting(self, pulse: Pulse) -> list[tuple[float, Track]]:
+    def _fitting(self, pulse: Pulse, moment: Moment) -> list[tuple[float, Track]]:
         """The tracks whose gate the pulse passes, with their log odds, best first."""
         found: dict[str, Track] = {}
         ranked: list[tuple[float, str]] = []
@@ -111,7 +111,7 @@ class Association:
             if track is None:  # the store's cap has taken it
                 self.forget(emitter)
                 continue
-            log_odds = log_likelihood(track.bank, pulse)
+            log_odds = NO_FIT if track.is_of_another_era(moment) else log_likelihood(track.bank, pulse)
             if log_odds > NO_FIT:
                 found[emitter] = track
                 ranked.append((-log_odds - (_TENTATIVE_LOG_ODDS if track.tentative else 0.0), emitter))

@@ -13,7 +13,7 @@ from flightgeo.tracking.events import BANK_DAMAGED
 from flightgeo.tracking.reports import Reports
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.tracks.archive import Archive, StoredTrack
-from flightgeo.tracking.tracks.track import Track, pack_track, unpack_track
+from flightgeo.tracking.tracks.track import BankAside, Track, pack_track, unpack_track
 
 
 class Tracks:
@@ -55,9 +55,15 @@ class Tracks:
         """Read a track and change nothing. Raises if it is damaged."""
         track = self._cached.get(emitter)
         data = self.archive.load(emitter) if track is None else None
-        if data is not None:
-            track, learnt_under = unpack_track(emitter, data, self.model_for(emitter))
-            track.bank = converted(track.bank, learnt_under, self.uses_mixture(track))
+        return track if data is None else self.unpack(emitter, data)
+
+    def pack(self, track: Track, aside: list[BankAside]) -> bytes:
+        data: bytes = self._pack(pack_track(track, aside))
+        return data
+
+    def unpack(self, emitter: str, data: bytes) -> Track:
+        track, learnt_under = unpack_track(emitter, data, self.model_for(emitter))
+        track.bank = converted(track.bank, learnt_under, self.uses_mixture(track))
         return track
 
     def put(self, track: Track) -> None:
@@ -77,10 +83,9 @@ class Tracks:
         self._unsaved.pop(emitter, None)
         self.archive.delete(emitter)
 
-    def delete_newer_than(self, t_ns: int) -> None:
-        self.flush()
-        self._cached, self._bytes = OrderedDict(), 0
-        self.archive.delete_newer_than(t_ns)
+    def clear(self) -> None:
+        self._cached, self._unsaved, self._bytes = OrderedDict(), {}, 0
+        self.archive.clear()
 
     def _cache(self, track: Track) -> None:
         old = self._cached.get(track.emitter)
@@ -101,8 +106,11 @@ class Tracks:
 
     def _save(self, track: Track) -> None:
         bank = track.bank
-        data = self._pack(pack_track(track))
-        self.archive.save(StoredTrack(track.emitter, bank.newest_ns, track.unnamed, bank.pulses(), data))
+        data = self.pack(track, track.aside)
+        pulses_aside = max([other.pulses for other in track.aside]) if track.aside else 0
+        self.archive.save(
+            StoredTrack(track.emitter, bank.newest_ns, track.unnamed, bank.pulses(), data, pulses_aside)
+        )
 
 
 def describe(error: Exception) -> str:

@@ -67,7 +67,7 @@ def test_names_stay_text_and_times_stay_whole(tmp_path):
         store.commit()
     with opened(tmp_path / "odd ?#% folder") as store:
         assert [store.fetch(each.emitter) for each in tracks] == tracks
-        assert (store.progress, store.events) == ((2**63 - 1, 5, 6), [])
+        assert (store.progress[:3], store.events) == ((2**63 - 1, 5, 6), [])
 
 
 def test_reads_see_changes_alike_before_and_after_their_commit(tmp_path):
@@ -80,9 +80,10 @@ def test_reads_see_changes_alike_before_and_after_their_commit(tmp_path):
         ):
             store.save(each)
         store.commit()
+        store.clear()
+        store.save(track("old", 1, unnamed=True))
         store.save(track("redone", 8))
-        store.delete("gone")
-        store.delete_newer_than(5)
+        store.delete("redone")
         store.save(track("later", 7, unnamed=True))
         for _ in range(2):
             assert [store.load(name) for name in ("new", "gone", "redone")] == [None] * 3
@@ -261,7 +262,7 @@ def test_a_scratch_archive_gives_back_what_was_saved():
     with scratch_archive() as archive:
         archive.save(track("a", 1, unnamed=True))
         archive.save(track("b", 9))
-        archive.delete_newer_than(5)
+        archive.delete("b")
         assert (archive.load("a"), archive.load("b"), archive.unnamed()) == (track("a").data, None, ["a"])
 
 
