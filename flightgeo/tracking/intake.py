@@ -172,13 +172,13 @@ class Intake:
                 self.due.append(DuePulse(group.emitter, pulse, group.standing, moment))
 
     def _moment_of(self, pulse: Pulse, before: Moment | None) -> Moment | None:
-        """None for a pulse of a time that the stream has not followed."""
+        """None for a pulse of another time, if the stream has gone on in its own."""
         clock = self._clock
         if abs(pulse.t_ns - clock.now_ns) <= _BELONGS_NS:
             return clock.moment()
-        if before is not None and abs(pulse.t_ns - before.now_ns) <= _BELONGS_NS:
-            return before
-        return clock.moment() if clock.may_yet_come_to(pulse.receptions[0].sat, pulse.t_ns) else None
+        if before is None:
+            return None if clock.is_opposed(pulse.receptions[0].sat) else clock.moment()
+        return before if before.era != clock.era or abs(pulse.t_ns - before.now_ns) <= _BELONGS_NS else None
 
 
 def _covariance_m2(nav: Nav) -> Sym3:

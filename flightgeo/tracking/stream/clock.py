@@ -91,10 +91,10 @@ class StreamClock:
     def is_in_step(self, t_ns: int) -> bool:
         return self.now_ns != UNKNOWN and abs(t_ns - self.now_ns) <= AGREEMENT_NS
 
-    def may_yet_come_to(self, sat: str, t_ns: int) -> bool:
-        """Whether the satellite still keeps about this time, with no other keeping the stream's meanwhile."""
+    def is_opposed(self, sat: str) -> bool:
+        """Whether it keeps another time, and others have kept the stream's meanwhile."""
         voice = self.voices.get(sat)
-        return voice is not None and not voice.is_opposed and abs(t_ns - voice.stamp_ns) <= AGREEMENT_NS
+        return voice is not None and voice.is_opposed
 
     def is_out_of_step(self, sat: str) -> bool:
         """Whether it has been opposed for longer than a jump takes to reach every satellite."""

@@ -91,7 +91,7 @@ def test_half_of_a_formation_an_hour_off_does_not_pull_the_time_about(off_s, nav
     flight, times_ns = Flight(), []
     for each in messages:
         is_off = each.sat in ("S3", "S4") and each.t_ns > at(29)
-        times_ns.append(flight.send(shifted([each], off_s * is_off)).tracker.time_ns or 0)
+        times_ns.append(flight.send(shifted([each], off_s if is_off else 0)).tracker.time_ns or 0)
     assert times_ns == sorted(times_ns) and at(140) < times_ns[-1] < at(200)
     assert sorted((each["code"], each["sat"]) for each in flight.events) == [
         ("satellite_out_of_step", "S3"),
@@ -104,6 +104,14 @@ def test_half_of_a_formation_an_hour_off_does_not_pull_the_time_about(off_s, nav
 def test_half_of_a_formation_carries_the_time_on_when_the_rest_has_gone():
     flight = Flight().send(SIX.navs([0.0, 1.0]) + SIX.only("S1", "S2").navs(86_400.0 + np.arange(5)))
     assert (flight.tracker.time_ns, flight.codes) == (at(86_404), [])
+
+
+def test_single_pulses_that_a_few_satellites_hear_days_apart_are_all_used():
+    pair, rest = SIX.only("S1", "S2"), SIX.only("S3", "S4", "S5", "S6")
+    messages = []
+    for day, sky in enumerate([rest, pair, pair, rest, pair]):
+        messages += shifted(sky.navs([0.0]) + sky.toas(BEACON, [0.0]), day * 86_400, emitter=f"day {day}")
+    assert [fix["emitter"] for fix in fixes_of(messages)] == [f"day {day}" for day in range(5)]
 
 
 LONE = PAPER.only("S1")
