@@ -52,6 +52,26 @@ def failures(truths, outputs):
     return {verdict.name for verdict in verdicts(judge, limits) if not verdict.passed}
 
 
+@pytest.mark.parametrize(
+    ("keys", "receiver", "pulses"),
+    [
+        ("steady_carrier = true", "freq_sigma_hz = 1", 10),
+        ("steady_carrier = true", "", 4),
+        ("steady_carrier = true\nnamed = false", "freq_sigma_hz = 1", 4),
+        ("", "freq_sigma_hz = 1", 4),
+    ],
+)
+def test_a_lone_pulse_wants_an_answer_only_with_a_name_and_a_steady_frequency(
+    tmp_path, keys, receiver, pulses
+):
+    outages = "".join(f'[[fault.link_outage]]\nsat = "{sat}"\nfrom_s = 35\n' for sat in "BC")
+    scenario = make_scenario(tmp_path, tables=f"{BEACON}{keys}\n[receiver]\n{receiver}\n{outages}")
+    judge = Judge(EARTH, scenario.lone_beacons)
+    for truth in simulate(scenario).truths:
+        judge.expect(truth)
+    assert judge.pulses == pulses
+
+
 UNRESOLVED = {"beacons resolved", "final error", "final ellipse"}
 
 

@@ -42,7 +42,7 @@ MISREPORT = "[[fault.misreport]]\nfields = "
         (TOP, '[[satellite]]\nname = "D"\naltitude_m = 550', "altitude_m is in metres"),
         (TOP, '[[satellite]]\nname = "D"\naltitude_m = 5e5\nsemi_major_axis_m = 7e6', "and not both"),
         (TOP, f"{BEACON}carrier_jump_hz = 5", "both carrier_jump_hz and carrier_jump_s"),
-        (TOP, f"{BEACON}carrier_drift_hzps = 1e5", "under a hundredth of carrier_hz"),
+        (TOP, f"{BEACON}carrier_jump_hz = 5e6\ncarrier_jump_s = 9", "under a hundredth of carrier_hz"),
         (TOP, f"{BEACON}jitter_s = 6\nopening = [{{ pulses = 6, period_s = 5 }}]", "period_s of the opening"),
         (f"{TOP}\nbody = 'mars'", f"{BEACON}altitude_above = 'sea'", "mars has none"),
         (f"{TOP}\nbody = 'mars'", f"{BEACON}altitude_above = 'terrain'", "must name a grid of mars"),

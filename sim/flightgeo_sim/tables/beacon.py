@@ -37,7 +37,7 @@ class BeaconTable(Table):
     carrier_hz: Annotated[float, Field(ge=1e3, le=1e12)] = 406.04e6
     carrier_sigma_hz: Annotated[float, Field(ge=0)] = 0.0
     carrier_jitter_hz: Annotated[float, Field(ge=0)] = 0.0
-    carrier_drift_hzps: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    carrier_drift_hzps: Annotated[float, Field(ge=0, le=1e4)] = 0.0
     steady_carrier: bool = False
     carrier_jump_hz: Hertz = 0.0
     carrier_jump_s: Seconds | None = None
@@ -56,6 +56,8 @@ class BeaconTable(Table):
             raise ValueError("period_spread_s and jitter_s must add up to less than period_s")
         if any(self.jitter_s >= stage.period_s for stage in self.opening):
             raise ValueError("jitter_s must be less than each period_s of the opening")
+        if self.steady_carrier and self.carrier_jitter_hz > 1e6:
+            raise ValueError("a carrier whose carrier_jitter_hz is above 1e6 is not steady")
         if (self.carrier_jump_hz == 0.0) != (self.carrier_jump_s is None):
             raise ValueError("give both carrier_jump_hz and carrier_jump_s, or neither")
         if self.carrier_sigma_hz + self.carrier_jitter_hz > self.carrier_hz / 10:

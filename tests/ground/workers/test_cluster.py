@@ -6,19 +6,27 @@ import signal
 import socket
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 from distributed import Client
 
 import flightgeo_sim
+from flightgeo.cli.sim import opener_for_workers
+from flightgeo.ground.planning.study import Plan, run_study
+from flightgeo.ground.workers.cluster import Cluster
+from flightgeo.ground.workers.cores import Cores
 from flightgeo_interfaces.codec import to_map
 from flightgeo_sim.scenario import load_scenario
 from flightgeo_sim.stream import simulate
 from support.cluster import DaskBench
+from support.scenarios import write_scenario
 from support.service import FLIGHTGEO, PATIENCE_S, Bench, flightgeo, wait_until
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
+MARS_GRID = Path(__file__).parents[2] / "terrain" / "format-1.grid"
 STUDY = ["study", "paper", "--runs", "24", "--method", "paper", "--json", "--plot", "study.svg"]
 
 
@@ -62,6 +70,25 @@ def test_coverage_takes_its_orbit_file_along(dask, tmp_path):
         assert (done.returncode, done.stderr) == (0, "")
     grid = (tmp_path / "there.csv").read_text()
     assert (grid, grid.count("\n") > 30) == ((tmp_path / "here.csv").read_text(), True)
+
+
+def test_a_study_takes_its_terrain_grid_along(dask, tmp_path):
+    shutil.copy(MARS_GRID, tmp_path / "own.grid")
+    top = 'body = "mars"\nduration_s = 30\nterrain_grids = ["own.grid"]'
+    beacon = '[[beacon]]\nname = "b"\nlat_deg = 0.5\nlon_deg = 179.5\naltitude_above = "terrain"'
+    satellites = "".join(
+        f'[[satellite]]\nname = "S{k}"\naltitude_m = 4e5\ninclination_deg = 70\nnode_deg = {172 + k % 2}\n'
+        f"mean_anomaly_deg = {k}\n"
+        for k in range(3)
+    )
+    path = write_scenario(tmp_path, top, beacon, satellites)
+    assert simulate(load_scenario(path)).truths[0].alt_m == pytest.approx(-1_350, abs=20)
+    plan = Plan(opener_for_workers(load_scenario(path)), ("mixture",), 4, 1)
+    here = run_study(plan, Cores(1))["mixture"]
+    with Cluster(dask.address, print) as cluster:
+        # The grid is gone once the first result is in, and the later runs must not miss it.
+        there = run_study(plan, cluster, partial((tmp_path / "own.grid").unlink, missing_ok=True))["mixture"]
+    np.testing.assert_array_equal(here.finals, there.finals)
 
 
 def test_verifying_an_archive_says_all_that_it_says_locally(dask):
