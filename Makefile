@@ -5,9 +5,10 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 DEMO_VENV := .venv-demo
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check --no-deps
+NEED_JAVA := deploy/host/need.sh java:default-jre-headless
 SOURCES := pyproject.toml setup.py $(shell find flightgeo interfaces sim -name '*.py' -o -name '*.toml' -o -name '*.grid')
 
-.PHONY: demo test test-uncompiled lint soak bench lock clean
+.PHONY: demo test test-uncompiled test-c test-yamcs yamcs lint soak bench lock clean
 
 demo: $(DEMO_VENV)/.installed
 	$(DEMO_VENV)/bin/flightgeo demo
@@ -18,6 +19,19 @@ test: $(INSTALLED)
 
 test-uncompiled: $(INSTALLED)
 	PYTHONPATH=$(CURDIR):$(CURDIR)/interfaces:$(CURDIR)/sim $(BIN)/pytest -q -n 2 tests/geometry tests/terrain tests/estimation tests/tracking
+
+test-c: $(INSTALLED)
+	deploy/host/need.sh cc:gcc pkg-config:pkg-config /usr/include/zmq.h:libzmq3-dev /usr/include/msgpack.h:libmsgpack-dev
+	$(BIN)/pytest -q tests/interfaces/c_example.py
+
+test-yamcs: $(INSTALLED) $(VENV)/.yamcs
+	$(NEED_JAVA)
+	$(BIN)/pytest -q tests/gateway/yamcs_session.py
+
+# For people: docs/gateway.md starts here.
+yamcs: $(INSTALLED) $(VENV)/.yamcs
+	$(NEED_JAVA)
+	PYTHON=$(CURDIR)/$(BIN)/python deploy/yamcs/start.sh build/yamcs $(GATEWAY_SETTINGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check
@@ -49,6 +63,10 @@ $(VENV)/.tools: requirements/dev.txt
 	touch $@
 
 $(VENV)/.peers: requirements/bench.txt $(VENV)/.tools
+	$(BIN)/python $(PIP_INSTALL) -r $<
+	touch $@
+
+$(VENV)/.yamcs: requirements/yamcs.txt $(VENV)/.tools
 	$(BIN)/python $(PIP_INSTALL) -r $<
 	touch $@
 

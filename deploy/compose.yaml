@@ -40,6 +40,23 @@ services:
     healthcheck:
       interval: 5s
 
+  # A ground system on this network connects to gateway:5562.
+  gateway:
+    <<: *flightgeo
+    command:
+      - gateway
+      - --config=/etc/flightgeo/gateway.toml
+      - --link=tcp://*:5562
+      - --output=tcp://service:5561
+      - --key=/etc/flightgeo/keys/service.key_secret
+      - --service-key=/etc/flightgeo/keys/service.key
+    volumes:
+      - state:/var/lib/flightgeo:ro  # for the control socket
+      - keys:/etc/flightgeo/keys:ro
+      - ./bench/gateway.toml:/etc/flightgeo/gateway.toml:ro
+    healthcheck:
+      disable: true
+
   sim:
     <<: *flightgeo
     command:

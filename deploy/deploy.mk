@@ -28,10 +28,12 @@ lint-deploy: $(LINTERS)/hadolint
 	$(LINTERS)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml
 	if docker compose version >/dev/null 2>&1; then docker compose --file deploy/compose.yaml config --quiet; fi
 	@# The check wants the unit's command to exist. Without its flag, it lets a misspelt key pass.
-	sed 's|/opt/flightgeo/current|$(CURDIR)/deploy/board|' deploy/board/flightgeo.service > build/deploy/flightgeo.service
-	systemd-analyze verify --recursive-errors=no build/deploy/flightgeo.service
-	systemd-analyze security --offline=yes --threshold=20 deploy/board/flightgeo.service > build/deploy/exposure.txt
-	@tail -n 1 build/deploy/exposure.txt
+	set -e; for unit in $(notdir $(wildcard deploy/board/*.service)); do \
+		sed 's|/opt/flightgeo/current|$(CURDIR)/deploy/board|' deploy/board/$$unit > build/deploy/$$unit; \
+		systemd-analyze verify --recursive-errors=no build/deploy/$$unit; \
+		systemd-analyze security --offline=yes --threshold=20 deploy/board/$$unit > build/deploy/exposure.txt; \
+		tail -n 1 build/deploy/exposure.txt; \
+	done
 
 $(RELEASE)-%.image.tar.gz: $(IMAGE_SOURCES) build/deploy/choices
 	$(if $(PLATFORM_$*),,$(error TARGETS holds '$*'; it may hold arm64, armv7 and amd64))

@@ -1,10 +1,11 @@
 #!/bin/bash
 # need.sh COMMAND:PACKAGE...: installs the Debian packages whose commands are missing, or names them.
+# The full path of a file, such as a header, may stand for a command.
 set -euo pipefail
 
 missing=()
 for pair in "$@"; do
-    command -v "${pair%%:*}" >/dev/null || missing+=("${pair#*:}")
+    [[ $pair == /* && -e ${pair%%:*} ]] || command -v "${pair%%:*}" >/dev/null || missing+=("${pair#*:}")
 done
 ((${#missing[@]})) || exit 0
 

@@ -83,9 +83,9 @@ def _contents(name: str, image: ImageArchive, root: Path) -> str:
 
 
 def _write_bundle(bundle: Path, path: Path) -> None:
-    for name, mode in (("flightgeo", 0o755), ("flightgeo.service", 0o644)):
+    for name in ("flightgeo", "flightgeo.service", "flightgeo-gateway.service"):
         shutil.copyfile(BOARD_FILES / name, bundle / name)
-        (bundle / name).chmod(mode)
+        (bundle / name).chmod(0o644 if name.endswith(".service") else 0o755)
     sums = [
         f"{hashlib.sha256(file.read_bytes()).hexdigest()}  {file.relative_to(bundle)}\n"
         for file in _files(bundle)

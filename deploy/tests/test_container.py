@@ -10,6 +10,7 @@ import yaml
 from emulation import PROJECT, run, stop_contained
 
 from flightgeo_interfaces import Subscriber
+from support.ground_station import packets_until, telecommand
 from support.service import FLIGHTGEO, PATIENCE_S
 
 NO_ANSWER = 1
@@ -48,7 +49,7 @@ def test_service_passes_the_native_simulators_check_before_and_after_a_kill(imag
 
 def test_compose_files_commands_pass_the_check_with_keys(image, folder, spawn):
     services = yaml.safe_load((PROJECT / "deploy/compose.yaml").read_text())["services"]
-    ports = dict(zip(("5560", "5561"), loopback_ports(2), strict=True))
+    ports = dict(zip(("5560", "5561", "5562"), loopback_ports(3), strict=True))
     (folder / "hosts").write_text(f"127.0.0.1 {' '.join(services)}\n")
 
     def on_loopback(word):
@@ -66,7 +67,14 @@ def test_compose_files_commands_pass_the_check_with_keys(image, folder, spawn):
 
     run(command("keys"))
     service = spawn(command("service"))
+    gateway = spawn(command("gateway"))
     assert "passed" in run(command("sim")).stdout
+    with socket.create_connection(("127.0.0.1", ports["5562"]), PATIENCE_S) as ground:
+        ground.sendall(telecommand("noop"))
+        seen = packets_until(ground, lambda heard: {"ack", "roster"} <= {packet["is"] for packet in heard})
+    assert len({packet["emitter"] for packet in seen if packet["is"] == "fix"}) == 8
+    assert [packet["outcome"] for packet in seen if packet["is"] == "ack"] == ["done"]
+    assert stop_contained(gateway, signal.SIGTERM) == 0
     assert json.loads(run(command("service", image.health_check)).stdout)["fixes"] > 0
     with Subscriber(f"tcp://127.0.0.1:{ports['5561']}") as keyless:
         assert keyless.receive(3.0) is None

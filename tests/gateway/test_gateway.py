@@ -10,7 +10,7 @@ import time
 import pytest
 
 from flightgeo.cli.keys import write_key_pair
-from support.ground_station import GroundStation, parsed, sealed, telecommand
+from support.ground_station import GroundStation, packets_until, sealed, telecommand
 from support.service import PATIENCE_S, Bench, flightgeo
 from support.traffic import PULSES, one_pass, split
 
@@ -188,9 +188,7 @@ def test_keys_own_apids_and_a_second_listener(bench):
         with socket.create_connection(("127.0.0.1", ground.port), PATIENCE_S) as second:
             second.sendall(telecommand("noop", apid=0))
             assert ground.wait_for("ack", outcome="done")["apid"] == 2046
-            stream = second.makefile("rb")
-            header = stream.read(6)
-            assert parsed(header + stream.read(header[5] + 1), ground.xtce)["apid"] in (5, 289, 2046)
+            packets_until(second, lambda heard: "ack" in [each["is"] for each in heard], ground.xtce)
 
 
 def test_udp_listener_that_comes_late_gets_every_fix(bench):

@@ -65,6 +65,15 @@ def parsed(packet, xtce_text=None):
     return {"is": own[0].partition("_")[0], "apid": header.apid, "count": header.seq_count, **fields}
 
 
+def packets_until(connection, is_enough, xtce_text=None):
+    heard = []
+    with connection.makefile("rb") as stream:
+        while not is_enough(heard):
+            header = stream.read(6)
+            heard.append(parsed(header + stream.read(int.from_bytes(header[4:]) + 1), xtce_text))
+    return heard
+
+
 class GroundStation:
     """`heard` holds the packets of the present contact, and `raw` their bytes."""
 
