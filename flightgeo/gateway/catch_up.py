@@ -24,7 +24,6 @@ _UPSETTING_CODES: Final = (
 )
 # The service spends at most a quarter of its time on our pages.
 _REST_PER_REQUEST: Final = 3.0
-_RETRY_S: Final = 1.0
 _RETRY_AFTER_REFUSAL_S: Final = 60.0
 
 
@@ -116,10 +115,11 @@ class CatchUp:
             if not self._has_complained:
                 log.warning("catch_up_failed", reason=str(error))
             self._has_complained = reading.is_void = True
-            self._due_s = now_s + (_RETRY_AFTER_REFUSAL_S if isinstance(error, CommandError) else _RETRY_S)
+            self._status = None  # Ask again only once the service shows that it is alive.
+            self._due_s = now_s + (_RETRY_AFTER_REFUSAL_S if isinstance(error, CommandError) else 0.0)
         else:
             self._has_complained = False
-            self._due_s = now_s + _REST_PER_REQUEST * min(now_s - self._asked_s, _RETRY_S)
+            self._due_s = now_s + _REST_PER_REQUEST * (now_s - self._asked_s)
         if reading.is_void:
             self._is_owed, self._reading = True, None
             return

@@ -6,10 +6,11 @@ from contextlib import suppress
 from typing import Final, NamedTuple, TypeVar
 
 import zmq
+from pydantic import ValidationError
 
 from flightgeo.limits import MAX_GATEWAY_QUEUE
 from flightgeo.service.logs import log
-from flightgeo_interfaces import Controller, Event, Fix, Keys, MessageError, Status, Subscriber
+from flightgeo_interfaces import CommandError, Controller, Event, Fix, Keys, MessageError, Status, Subscriber
 from flightgeo_interfaces.endpoints import Socket, check_endpoint
 
 T = TypeVar("T")
@@ -83,6 +84,8 @@ class Requests:
         except TimeoutError:
             self._disconnect()
             raise
+        except ValidationError:
+            raise CommandError("the service's answer cannot be read: is it of another version?") from None
 
     def _disconnect(self) -> None:
         if self._controller is not None:

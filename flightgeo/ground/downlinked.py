@@ -39,6 +39,8 @@ class PacketReplay:
         begun = sorted(map(_up_to_first_fix, self._files), key=lambda start: _time_ns(start[0]))
         self._packets = chain.from_iterable(chain(*start) for start in begun)
         bodies = [head[-1].values["body"] for head, _ in begun if head and "body" in head[-1].values]
+        if not bodies:
+            warn("The packets hold no fix.")
         self.settings = settings.model_copy(update={"body": bodies[0]} if bodies else {})
         self.dropped: Counter[str] = Counter()
         # For each APID of fixes, each emitter's latest fix by seq and time. The last heard comes last.
