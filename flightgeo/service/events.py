@@ -46,8 +46,16 @@ STORE_RECOVERED: Final = EventKind("store_recovered", "info", "The store is up t
 STORE_DAMAGED: Final = EventKind(
     "store_damaged", "error", "A damaged store was moved aside. A new one holds the banks that were readable."
 )
+STORE_ROLLED_BACK: Final = EventKind(
+    "store_rolled_back",
+    "error",
+    "The store has lost its latest commits, so some banks have gone back.",
+)
 STORE_FULL: Final = EventKind(
     "store_full", "warning", "The store reached its cap, and its least established banks were deleted."
+)
+DISK_LOW: Final = EventKind(
+    "disk_low", "warning", "The store's disk is nearly full, so the oldest recording was deleted."
 )
 RECORDER_DEGRADED: Final = EventKind(
     "recorder_degraded", "error", "The recording cannot be written. Fixes go on, unrecorded."
@@ -70,7 +78,9 @@ EVENTS: Final = (
     STORE_DEGRADED,
     STORE_RECOVERED,
     STORE_DAMAGED,
+    STORE_ROLLED_BACK,
     STORE_FULL,
+    DISK_LOW,
     RECORDER_DEGRADED,
     RECORDER_RECOVERED,
 )

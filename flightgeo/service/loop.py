@@ -158,7 +158,7 @@ class Service:
             self._status_was_heard = self._output.has_status_subscriber
             on_time = 0 <= now_s - self._status_due_s < STATUS_PERIOD_S
             self._status_due_s = (self._status_due_s if on_time else now_s) + STATUS_PERIOD_S
-            pipeline.store.retry()
+            pipeline.keep_disk()
             self._bind_control()
             pipeline.queue_status()
         if pipeline.has_outputs:
@@ -204,5 +204,5 @@ class Service:
             self._work_off_backlog()
         pipeline.report(events.STOPPING)
         pipeline.save(for_restart=True)
-        pipeline.store.retry()
+        pipeline.keep_disk()
         self._output.publish(pipeline.commit(save=False))

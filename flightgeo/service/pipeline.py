@@ -125,6 +125,12 @@ class Pipeline:
         ready, self._unpublished = self._unpublished, []
         return ready
 
+    def keep_disk(self) -> None:
+        """Call once a second. The banks come first, so recordings make room before the store tries again."""
+        if self.recorder is not None:
+            self.recorder.leave_room()
+        self.store.keep_house()
+
     def rotate_recording(self) -> None:
         """Begin a new file, if one is due."""
         if self.recorder is None or not self.recorder.wants_new_file:

@@ -1,11 +1,12 @@
 """Time glitches, floods and restarts, against the real process."""
 
 import resource
+import subprocess
 
 import pytest
 
 from flightgeo.service.recording.playback import Playback, recordings_in
-from support.service import Bench
+from support.service import FLIGHTGEO, Bench, patched, wait_until
 from support.traffic import PULSES, SECOND_NS, one_pass, split, unbroken_fixes
 
 
@@ -76,3 +77,48 @@ def test_a_stop_that_cannot_save_says_so_in_its_exit_status(running):
     running.send(split(one_pass(), 1)[0])
     running.fixes(1)
     assert running.stop() == 3
+
+
+def test_a_flipped_bit_in_the_log_is_reported_and_takes_no_bank(bench):
+    names = [f"E{index}" for index in range(30)]
+    first, rest = split(one_pass(names), 1)
+    bench.config.write_text('[store]\nsurvive = "power-cut"')
+    # Housekeeping would empty the log before the kill could find anything in it.
+    script = "from flightgeo.service.store.store import Store; Store.keep_house = Store.retry"
+    bench.start(command=patched(script))
+    bench.send(first)
+    bench.fixes(30)
+    bench.kill()
+    log = bytearray((path := bench.state / "banks.sqlite-wal").read_bytes())
+    log[50] ^= 1  # in the first frame's checksum
+    path.write_bytes(log)
+    bench.start()
+    assert bench.event("store_damaged")["salvaged_banks"] == 30
+    bench.send(split(rest, 1)[0])
+    assert [(fix["seq"], fix["pulses"]) for fix in bench.fixes(30)] == [(seq, 2) for seq in range(30, 60)]
+    wait_until(lambda: path.stat().st_size == 0, "the log to be emptied")
+
+
+def test_recordings_give_way_to_the_banks_on_a_small_disk(bench):
+    disk = bench.folder / "disk"
+    disk.mkdir()
+    bench.state, bench.recordings = disk / "state", disk / "recordings"
+    bench.config.write_text(f'[control]\nendpoint = "ipc://{bench.folder}/control"')
+    # A disk that only this process sees, which an earlier run's recording has filled to the last byte.
+    script = (
+        'mount -t tmpfs -o size=3m disk "$0" && mkdir "$0/recordings" '
+        '&& ! cat /dev/urandom 2>/dev/null >"$0/recordings/flightgeo-00000001.mcap" && exec "$@"'
+    )
+    small_disk = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, str(disk)]
+    if subprocess.run(["env", *small_disk, "true"], capture_output=True).returncode:
+        pytest.skip("this system gives a process no mounts of its own")
+    bench.start(command=[*small_disk, *FLIGHTGEO])
+    assert bench.event("disk_low")["file"] == "flightgeo-00000001.mcap" and bench.event("store_recovered")
+    padded = [{**message, "padding": bytes(60_000)} for message in one_pass()]
+    bench.send(padded)
+    assert bench.fixes(PULSES) == unbroken_fixes(one_pass())
+    status = bench.wait_for("status", lambda status: sum(status["accepted"].values()) == len(padded))
+    assert (status["degraded"], status["store"]["banks"]) == (False, 1)
+    codes = [event["code"] for event in bench.heard["event"]]
+    assert codes.count("disk_low") > 3 and codes.count("store_degraded") == 1
+    assert bench.stop() == 0

@@ -31,6 +31,16 @@ def flightgeo(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, **options)
 
 
+def patched(script):
+    """The `flightgeo` command, after a script that stands in for some part of its world."""
+    return [
+        sys.executable,
+        "-P",
+        "-c",
+        f"{script}\nimport runpy\nrunpy.run_module('flightgeo', run_name='__main__')",
+    ]
+
+
 def wait_until(condition, what):
     """The first true value of `condition`."""
     deadline = time.monotonic() + PATIENCE_S

@@ -5,6 +5,7 @@ needed, that input (`nav`, `toa`, `tick` or `command`), and what was published f
 whole steps, so a file that was cut short still ends on one.
 """
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +16,7 @@ from flightgeo.tracking.tracker import Tracker
 from flightgeo_interfaces.telemetry import Strict
 
 FORMAT_VERSION: Final = 2
+MCAP_MAGIC: Final = b"\x89MCAP0\r\n"
 PROFILE: Final = "flightgeo"
 TOPICS: Final = (
     b"start",
@@ -52,6 +54,13 @@ class Start(Strict):
     time_ns: int | None
     tracker: bytes
     outbox: dict[str, Any]
+
+
+def is_finished(path: Path) -> bool:
+    with path.open("rb") as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(0, size - len(MCAP_MAGIC)))
+        return size > 2 * len(MCAP_MAGIC) and file.read() == MCAP_MAGIC
 
 
 def file_name(number: int) -> str:

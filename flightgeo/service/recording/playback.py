@@ -12,6 +12,7 @@ from flightgeo.common.toml_files import validate_table
 from flightgeo.service.outbox import Outbox
 from flightgeo.service.recording.file_format import TICKS, Start
 from flightgeo.service.recording.reader import (
+    Faults,
     Record,
     RecordingFile,
     Warn,
@@ -48,7 +49,8 @@ class Playback:
     """
 
     def __init__(self, paths: list[Path], settings: TrackerSettings | None, warn: Warn) -> None:
-        self._files = in_sequence(paths, warn)
+        faults: Faults = {}
+        self._files = in_sequence(paths, warn, faults)
         self._what_if = settings
         self._warn = warn
         self.settings = settings or TrackerSettings()
@@ -57,6 +59,7 @@ class Playback:
         self.total_bytes = sum(file.path.stat().st_size for file in self._files)
         self.bytes_read = 0
         self.verification = Verification()
+        self.verification.note_unchecked(faults)
         self._tracker = Tracker(self.settings)
         self._outbox = Outbox()
         self._dropped: Counter[str] = Counter()
@@ -76,8 +79,9 @@ class Playback:
         with scratch_archive() as archive:
             previous = None
             for file in self._files:
-                bytes_before = self.bytes_read
-                records = read_records(file.path, self._warn)
+                bytes_before, compared_before = self.bytes_read, self.verification.compared
+                faults: Faults = {}
+                records = read_records(file.path, self._warn, faults)
                 start = None
                 for record in itertools.islice(records, 1):
                     start = self._begin(file, parse_start(file.path, record), previous, archive)
@@ -92,6 +96,8 @@ class Playback:
                 if start is not None:
                     self._restore(file.path, start, archive)
                 self._compare()
+                if self.verification.compared == compared_before:
+                    self.verification.note_unchecked(faults)
                 self.bytes_read, previous = bytes_before + file.path.stat().st_size, file
 
     def _settings_for(self, path: Path, start: Start) -> TrackerSettings:

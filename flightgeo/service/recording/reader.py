@@ -5,19 +5,20 @@ import zlib
 from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
-from typing import IO, Final, NamedTuple, cast
+from typing import IO, Final, Literal, NamedTuple, cast
 
 import msgpack
 
-from flightgeo.service.recording.file_format import FORMAT_VERSION, PROFILE, Start
+from flightgeo.service.recording.file_format import FORMAT_VERSION, MCAP_MAGIC, PROFILE, Start, is_finished
 from flightgeo_interfaces.errors import InputError
 
-_MCAP_MAGIC: Final = b"\x89MCAP0\r\n"
 _GZIP_MAGIC: Final = b"\x1f\x8b"
 # Far above any chunk that the recorder writes. A damaged length must not be taken at its word.
 _MAX_RECORD_BYTES: Final = 2**29
 
 Warn = Callable[[str], None]
+# The files that could not be read to their end. A running service's open file is merely truncated.
+Faults = dict[Path, Literal["truncated", "damaged"]]
 
 
 class Record(NamedTuple):
@@ -55,17 +56,17 @@ def is_recording(path: Path) -> bool:
     """By content, or by name where a kill left less than the magic."""
     try:
         with path.open("rb") as file:
-            head = _unzipped(file).read(len(_MCAP_MAGIC))
+            head = _unzipped(file).read(len(MCAP_MAGIC))
     except (OSError, EOFError, zlib.error):
         return False
-    return head == _MCAP_MAGIC or (_MCAP_MAGIC.startswith(head) and path.suffix == ".mcap")
+    return head == MCAP_MAGIC or (MCAP_MAGIC.startswith(head) and path.suffix == ".mcap")
 
 
 def recordings_in(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if path.is_file() and is_recording(path))
 
 
-def read_records(path: Path, warn: Warn) -> Generator[Record, None, None]:
+def read_records(path: Path, warn: Warn, faults: Faults) -> Generator[Record, None, None]:
     """Each message, up to the end of the file or to the first fault in it."""
     from mcap.records import Channel, Header, Message
     from mcap.stream_reader import StreamReader
@@ -87,10 +88,15 @@ def read_records(path: Path, warn: Warn) -> Generator[Record, None, None]:
                     raise InputError(f"{path}: an MCAP file, but not one that `flightgeo run --record` wrote")
         except InputError:
             raise
-        except EOFError:
-            warn(f"{path}: truncated; replayed up to the cut")
         except Exception as error:  # mcap has no one error for a damaged file.
-            warn(f"{path}: damaged before byte {file.tell()} ({error}); replayed up to there")
+            # A damaged length also runs past the end, but of a file that has its ending.
+            if isinstance(error, EOFError) and not is_finished(path):
+                faults[path] = "truncated"
+                warn(f"{path}: truncated; replayed up to the cut")
+                return
+            faults[path] = "damaged"
+            cause = str(error) or "a wrong length"
+            warn(f"{path}: damaged before byte {file.tell()} ({cause}); replayed up to there")
 
 
 def parse_start(path: Path, record: Record) -> Start:
@@ -106,18 +112,18 @@ def parse_start(path: Path, record: Record) -> Start:
         raise InputError(f"{path}: the recording does not begin with its starting state") from None
 
 
-def read_start(path: Path, warn: Warn) -> tuple[Start, int] | None:
+def read_start(path: Path, warn: Warn, faults: Faults | None = None) -> tuple[Start, int] | None:
     """The starting state and its wall time, unless the file ends before them."""
-    with closing(read_records(path, warn)) as records:
+    with closing(read_records(path, warn, {} if faults is None else faults)) as records:
         first = next(records, None)
     return None if first is None else (parse_start(path, first), first.log_time_ns)
 
 
-def in_sequence(paths: list[Path], warn: Warn) -> list[RecordingFile]:
+def in_sequence(paths: list[Path], warn: Warn, faults: Faults) -> list[RecordingFile]:
     """The files that hold anything, once each, run by run. Their names do not matter."""
     files: dict[tuple[str, int], RecordingFile] = {}
     for path in paths:
-        if (found := read_start(path, warn)) is None:
+        if (found := read_start(path, warn, faults)) is None:
             continue
         file = RecordingFile(path, found[0].run, found[0].number, found[1])
         if (twin := files.setdefault((file.run, file.number), file)) is not file:

@@ -1,7 +1,9 @@
 """Writes recordings, rotating under a cap. It never raises once it runs: a failing disk pauses it."""
 
+import errno
 import os
 import platform
+import sys
 import time
 import uuid
 from collections import deque
@@ -16,13 +18,16 @@ from flightgeo.limits import MAX_RECORDING_FILE_BYTES
 from flightgeo.service import events
 from flightgeo.service.events import Report
 from flightgeo.service.folders import FolderLock
-from flightgeo.service.recording import file_format
+from flightgeo.service.recording import file_format, finishing
 from flightgeo.service.settings import Settings
 from flightgeo.service.store.store import Store
 from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
 
 _FILES_UNDER_CAP: Final = 8
+_LEAST_FILE_BYTES: Final = 2**13
+# Left free for the store's log and its growth. On a tiny disk, a quarter of it.
+_RESERVE_BYTES: Final = 16 * 2**20
 _MAX_CHUNK_BYTES: Final = 2**20
 # The writer keeps an index of its chunks in memory until the file ends.
 _MAX_CHUNKS: Final = 8_192
@@ -93,8 +98,10 @@ class Recorder:
         self._report = report
         self._run = uuid.uuid4().hex
         self._cap_bytes = int(settings.recording.max_mb * 2**20)
-        self._file_bytes = min(self._cap_bytes // _FILES_UNDER_CAP, MAX_RECORDING_FILE_BYTES)
-        self._chunk_bytes = min(self._file_bytes // 2, _MAX_CHUNK_BYTES)
+        self._file_bytes = self._chunk_bytes = 0
+        self._state = state
+        self._shares_disk = False
+        self._looked_over: set[Path] = set()
         self._file: _File | None = None
         self._older: deque[tuple[Path, int]] = deque()
         self._older_bytes = 0
@@ -122,9 +129,7 @@ class Recorder:
         try:
             if self._lock is not None:
                 self._lock.acquire()
-            files = file_format.numbered_files(self._folder)
-            self._older = deque((path, path.stat().st_size) for _, path in files)
-            self._older_bytes = sum(size for _, size in self._older)
+            files = self._take_stock()
             # The store remembers the number, so that it goes on rising in a folder that was emptied.
             number = max(self._store.progress.next_recording, files[-1][0] + 1 if files else 1)
             self._file = _File(self._folder / file_format.file_name(number))
@@ -165,6 +170,14 @@ class Recorder:
             except OSError as error:
                 self._pause(error)
 
+    def leave_room(self) -> None:
+        """Give the store the space that it waits for, though nothing be recorded just now."""
+        try:
+            if self._file is not None or self._older:
+                self._make_room(0)
+        except OSError as error:
+            self._pause(error)
+
     def health(self) -> dict[str, Any]:
         return {"error": self.error, "file": None if self._file is None else self._file.path.name}
 
@@ -200,12 +213,54 @@ class Recorder:
             self.load(name)
         return names
 
+    def _take_stock(self) -> list[tuple[int, Path]]:
+        """Finish the files that were cut short, and size the next one so that several fit."""
+        self._shares_disk = self._state.exists() and self._state.stat().st_dev == self._folder.stat().st_dev
+        files = file_format.numbered_files(self._folder)
+        for _, path in files:
+            with suppress(OSError):  # It is tried again before the next file.
+                if path not in self._looked_over and not file_format.is_finished(path):
+                    finishing.finish(path)
+                    self._looked_over.add(path)
+        self._looked_over &= {path for _, path in files}
+        self._older = deque((path, path.stat().st_size) for _, path in files if path.exists())
+        self._older_bytes = sum(size for _, size in self._older)
+        self._make_room(_LEAST_FILE_BYTES)
+        room_bytes = min(self._cap_bytes, self._older_bytes + self._spare_bytes())
+        self._file_bytes = max(
+            _LEAST_FILE_BYTES, min(room_bytes // _FILES_UNDER_CAP, MAX_RECORDING_FILE_BYTES)
+        )
+        self._chunk_bytes = min(self._file_bytes // 2, _MAX_CHUNK_BYTES)
+        return files
+
     def _flush(self, file: _File) -> None:
         while self._older and self._older_bytes + file.final_bytes > self._cap_bytes:
-            path, size_bytes = self._older.popleft()
-            self._older_bytes -= size_bytes
-            path.unlink(missing_ok=True)
+            self._delete_oldest()
+        self._make_room(file.buffered_bytes)
         file.flush()
+
+    def _make_room(self, size_bytes: int) -> None:
+        """Raises `OSError` if the older files do not free enough. The open one goes at the next try."""
+        while self._spare_bytes() < size_bytes:
+            if not self._older:
+                raise OSError(errno.ENOSPC, "what is left of the disk is kept for the store")
+            self._report(events.DISK_LOW, file=self._delete_oldest().name)
+
+    def _spare_bytes(self) -> int:
+        """The free space that the store does not need."""
+        if not self._shares_disk:
+            return sys.maxsize
+        disk = os.statvfs(self._folder)
+        if not disk.f_blocks:  # This file system does not tell.
+            return sys.maxsize
+        reserve_bytes = min(_RESERVE_BYTES, disk.f_blocks * disk.f_frsize // 4)
+        return disk.f_bavail * disk.f_frsize - reserve_bytes - self._store.room_needed_bytes
+
+    def _delete_oldest(self) -> Path:
+        path, size_bytes = self._older.popleft()
+        self._older_bytes -= size_bytes
+        path.unlink(missing_ok=True)
+        return path
 
     def _finish_file(self) -> bool:
         """Whether there was an open file, and all of it was written."""

@@ -4,6 +4,8 @@ import itertools
 import math
 from typing import Any, Final
 
+from flightgeo.common.labels import count_text
+from flightgeo.service.recording.reader import Faults
 from flightgeo.tracking.events import Output
 from flightgeo_interfaces.names import printable
 
@@ -29,10 +31,16 @@ class Verification:
     def __init__(self) -> None:
         self.compared = self.identical = self.differing = 0
         self.examples: list[str] = []
+        self._unchecked: list[str] = []  # the fault of each file of which nothing could be compared
 
     @property
     def passed(self) -> bool:
-        return self.differing == 0
+        """A file that was cut before its first output counts against it only if there is nothing else."""
+        is_blind = "damaged" in self._unchecked or (bool(self._unchecked) and not self.compared)
+        return self.differing == 0 and not is_blind
+
+    def note_unchecked(self, faults: Faults) -> None:
+        self._unchecked += faults.values()
 
     def summary(self) -> str:
         close = self.compared - self.identical - self.differing
@@ -40,12 +48,16 @@ class Verification:
             f"{self.compared} outputs compared: {self.identical} identical, {close} within tolerance, "
             f"{self.differing} different (tolerance for other processors: {POSITION_TOLERANCE_M:g} m "
             f"in positions, {RELATIVE_TOLERANCE:g} relative in other numbers)"
+        ) + "".join(
+            f". Nothing could be compared of {count_text(self._unchecked.count(fault), f'{fault} file')}"
+            for fault in sorted(set(self._unchecked))
         )
 
     def add(self, later: "Verification") -> None:
         self.compared += later.compared
         self.identical += later.identical
         self.differing += later.differing
+        self._unchecked += later._unchecked
         self.examples = [*self.examples, *later.examples][:_MAX_EXAMPLES]
 
     def compare_step(self, recorded: list[Output], replayed: list[Output]) -> None:

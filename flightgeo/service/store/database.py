@@ -3,7 +3,7 @@
 import re
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Final, Self
 
@@ -14,6 +14,7 @@ from flightgeo.tracking.stream.backlog import ESTABLISHED_PULSES
 from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
 
+FAILURES: Final = (sqlite3.Error, OSError, UnicodeDecodeError)
 _SQLITE_MAGIC: Final = b"SQLite format 3\0"
 _DAMAGE_CODES: Final = (
     sqlite3.SQLITE_CORRUPT,
@@ -27,7 +28,8 @@ _SAVE: Final = """
     INSERT INTO banks VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (emitter) DO UPDATE
     SET newest_ns = ?2, unnamed = ?3, pulses = ?4, data = ?5, checksum = ?6, pulses_aside = ?7
 """
-_SAVE_FIX: Final = "INSERT OR REPLACE INTO fixes SELECT ?1, ?1, ?2, ?3, ?4 FROM banks WHERE emitter = ?2"
+_SAVE_FIX: Final = "INSERT OR REPLACE INTO fixes SELECT ?1, ?1, ?2, ?3, ?4"
+_SAVE_FIX_OF_BANK: Final = f"{_SAVE_FIX} FROM banks WHERE emitter = ?2"
 
 
 class DamagedStoreError(sqlite3.DatabaseError):
@@ -55,11 +57,13 @@ class Database:
         """A new store that nothing relies on until `seal`. Without a path, it ends with the process."""
         database = cls("" if path is None else _uri(path, "mode=rwc"), body)
         with database._closed_on_error():
+            database._execute(f"PRAGMA page_size = {rows.PAGE_BYTES}")
             database._connection.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; BEGIN")
             database._migrate(Progress())
         return database
 
     def seal(self, progress: Progress) -> None:
+        self._execute("DELETE FROM fixes WHERE emitter NOT IN (SELECT emitter FROM banks)")
         self._set_progress(progress)
         self._execute("COMMIT")
         self._execute("PRAGMA synchronous = FULL")
@@ -78,6 +82,8 @@ class Database:
             database._execute(f"PRAGMA synchronous = {'FULL' if survive_power_cut else 'NORMAL'}")
             database._execute("PRAGMA journal_size_limit = 8000000")
             database._execute("PRAGMA temp_store = MEMORY")
+            # Some builds zero each page that is freed, and a large delete then swells the log.
+            database._execute("PRAGMA secure_delete = FAST")
             if database._version < FORMAT_VERSION:
                 with database._transaction():
                     database._migrate(database.progress())
@@ -91,29 +97,6 @@ class Database:
         with database._closed_on_error():
             database._check_identity(path)
         return database
-
-    @classmethod
-    def salvage(cls, path: Path, body: str) -> Iterator[StoredTrack]:
-        """The banks of a damaged store that can still be read, and that pass their checksums."""
-        with suppress(sqlite3.Error, ValueError), closing(cls._reader(path, body)) as database:
-            # Makes SQLite read on, though the file be shorter than its header says.
-            database._execute("PRAGMA writable_schema = ON")
-            rowid = failures = 0
-            while rowid < 2**40:
-                query = "SELECT rowid, * FROM banks WHERE rowid >= ? ORDER BY rowid LIMIT 1"
-                try:
-                    row = database._execute(query, (rowid,)).fetchone()
-                except sqlite3.DatabaseError:
-                    failures += 1
-                    rowid += 1 + failures**2 // 1_000
-                    if failures > 20_000:
-                        return
-                    continue
-                if row is None:
-                    return
-                rowid, failures = max(row[0], rowid) + 1, 0
-                if (track := rows.bank_of(body, row[1:])) is not None:
-                    yield track
 
     def close(self) -> None:
         with suppress(sqlite3.Error):
@@ -146,9 +129,9 @@ class Database:
         found = self._execute(query, (after_seq, count))
         return [rows.fix_of(row[1:]) or StoredFix(row[0], row[2], b"") for row in found]
 
-    def save_fix(self, fix: StoredFix) -> None:
-        """Does nothing unless its emitter has a bank."""
-        self._execute(_SAVE_FIX, rows.fix_row(fix))
+    def save_fix(self, fix: StoredFix, *, needs_bank: bool = True) -> None:
+        """With `needs_bank`, this does nothing unless its emitter has one."""
+        self._execute(_SAVE_FIX_OF_BANK if needs_bank else _SAVE_FIX, rows.fix_row(fix))
 
     def load(self, emitter: str) -> bytes | None:
         track = self.fetch(emitter)
@@ -197,6 +180,10 @@ class Database:
                 self.save_fix(fix)
             self._set_progress(progress)
 
+    def empty_log(self) -> None:
+        """Move the commits into the store itself, and sync it. Damage to the log then takes none of them."""
+        self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
     def count(self) -> int:
         return int(self._execute("SELECT count(*) FROM banks").fetchone()[0])
 
@@ -210,9 +197,14 @@ class Database:
 
     def evict(self, count: int) -> int:
         """Delete the least established banks, oldest first."""
+        # `pulses_aside` lies behind each bank's data, so it is read from its index.
         query = """
             DELETE FROM banks WHERE rowid IN (
-                SELECT rowid FROM banks ORDER BY min(max(pulses, pulses_aside), ?), newest_ns LIMIT ?
+                SELECT rowid FROM banks ORDER BY
+                    CASE WHEN rowid IN (SELECT rowid FROM banks WHERE pulses_aside > 0 AND pulses_aside >= ?1)
+                        THEN ?1 ELSE min(pulses, ?1) END,
+                    newest_ns
+                LIMIT ?2
             )
         """
         return self._execute(query, (ESTABLISHED_PULSES, count)).rowcount
@@ -287,6 +279,21 @@ class Database:
 def log_of(path: Path) -> Path:
     """The write-ahead log, which holds a store's latest commits."""
     return Path(f"{path}-wal")
+
+
+@contextmanager
+def log_kept(path: Path) -> Iterator[None]:
+    """Even a reader deletes the log as it closes, if it has found no sound commit there."""
+    log, link = log_of(path), path.with_suffix(".kept")
+    with suppress(OSError):
+        link.unlink(missing_ok=True)
+        link.hardlink_to(log)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            link.replace(log)
+            link.unlink(missing_ok=True)  # Renaming does nothing if the two are still one file.
 
 
 def _uri(path: Path, options: str) -> str:

@@ -9,6 +9,7 @@ import msgpack
 from flightgeo.tracking.tracks.archive import StoredTrack
 
 FORMAT_VERSION: Final = 2
+PAGE_BYTES: Final = 4_096
 APPLICATION_ID: Final = int.from_bytes(b"fgeo")
 
 # A new store is made by the same steps that bring an old one up to date. Step N gives format N + 1.
@@ -36,6 +37,7 @@ MIGRATIONS: Final = (
         """CREATE TRIGGER fix_goes_with_bank AFTER DELETE ON banks
             BEGIN DELETE FROM fixes WHERE emitter = old.emitter; END""",
         "ALTER TABLE banks ADD COLUMN pulses_aside INTEGER DEFAULT 0",
+        "CREATE INDEX banks_aside ON banks (pulses_aside) WHERE pulses_aside > 0",
         "DROP TABLE service",
         "CREATE TABLE service (/* format 2 */ body TEXT, progress BLOB, checksum INTEGER)",
     ),
@@ -53,6 +55,7 @@ class Progress(NamedTuple):
     era: int = 0
     era_began_ns: int = 0
     snapshot: bytes | None = None  # the tracker's, from a clean stop until the next start
+    commits: int = 0
 
 
 class StoredFix(NamedTuple):

@@ -1,7 +1,6 @@
 """The tracker's archive in flight. It never raises: what the disk refuses waits in memory."""
 
 import itertools
-import sqlite3
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -13,8 +12,17 @@ from flightgeo.service import events
 from flightgeo.service.events import Report
 from flightgeo.service.folders import FolderLock
 from flightgeo.service.settings import StoreSettings
-from flightgeo.service.store.database import Database, is_damage, log_of
+from flightgeo.service.store.database import (
+    FAILURES,
+    DamagedStoreError,
+    Database,
+    is_damage,
+    log_kept,
+    log_of,
+)
 from flightgeo.service.store.rows import Progress, StoredFix
+from flightgeo.service.store.salvage import Rebuilder
+from flightgeo.service.store.watermark import Watermark
 from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
 
@@ -23,7 +31,6 @@ STORE_NAME: Final = "banks.sqlite"
 _CHECKED_AT_START_BYTES: Final = 32 * 2**20
 _ENTRY_OVERHEAD_BYTES: Final = 512
 _FILL_AFTER_EVICTION: Final = 0.9
-_FAILURES: Final = (sqlite3.Error, OSError, UnicodeDecodeError)
 
 T = TypeVar("T")
 
@@ -51,6 +58,10 @@ class Store:
         self._keep_alive = keep_alive
         self._lock = FolderLock(folder, "state")
         self._database: Database | None = None
+        self._rebuilder = Rebuilder(self._path, body, keep_alive)
+        self._watermark = Watermark(folder, sync_always=settings.survive == "power-cut")
+        self._rolled_back_to: Progress | None = None
+        self._has_log = False
         self._damage: str | None = None
         # What the file does not hold yet: first the clearing, then each bank or its deletion.
         self._is_cleared = False
@@ -63,20 +74,30 @@ class Store:
         try:
             try:
                 self._open()
-            except _FAILURES as error:
+            except FAILURES as error:
                 # On a read-only disk too, another service's store is refused.
-                with suppress(*_FAILURES):
+                with suppress(*FAILURES):
                     self._database = self._database or Database.open_for_reading(self._path, body)
                 self._degrade(error)
         except InputError:
             self.close()
             raise
-        self.progress = self._saved_progress = self._attempt(Database.progress, self.progress)
+        self._saved_progress = self._attempt(Database.progress, self.progress)
+        next_fix = max(self._saved_progress.next_fix, self._watermark.next_fix)
+        self.progress = self._saved_progress._replace(next_fix=next_fix)
         self.commit(force=True)
 
     @property
     def is_locked(self) -> bool:
         return self._lock.is_held
+
+    @property
+    def room_needed_bytes(self) -> int:
+        """The free space for which a rebuild, or the changes that the disk has refused, are waiting."""
+        if self.error is None:
+            return 0
+        unsaved_bytes = sum(len(track.data) for track in self._changes.values() if track is not None)
+        return self._rebuilder.room_needed_bytes + 2 * unsaved_bytes  # once in the log, once in the store
 
     def fetch(self, emitter: str) -> StoredTrack | None:
         if emitter in self._changes:
@@ -136,6 +157,16 @@ class Store:
                 self._trim_unsaved()
         elif force or self._changes or self._is_cleared or self.progress != self._saved_progress:
             self._attempt(self._write, None)
+        if self.error is not None and self._lock.is_held:  # Their numbers are used, saved or not.
+            self._watermark.raise_to(0, self.progress.next_fix)
+
+    def keep_house(self) -> None:
+        """Call once a second. It empties the log, or if degraded, tries the disk again."""
+        if self.error is not None:
+            self.retry()
+        elif self._has_log:
+            self._has_log = False
+            self._attempt(Database.empty_log, None)
 
     def retry(self) -> None:
         """If degraded, try the disk again."""
@@ -143,8 +174,10 @@ class Store:
             return
         try:
             # A disk that was remounted needs its files opened anew.
-            self._write(self._open())
-        except (*_FAILURES, InputError) as error:
+            database = self._open()
+            self._write(database)
+            database.empty_log()
+        except (*FAILURES, InputError) as error:
             self._degrade(error)
         else:
             self.error = None
@@ -171,6 +204,7 @@ class Store:
 
     def close(self) -> None:
         self._close_database()
+        self._watermark.close()
         self._lock.release()
 
     def _read(self, action: Callable[[Database], T], nothing: T) -> T:
@@ -184,12 +218,12 @@ class Store:
         try:
             try:
                 return action(self._database)
-            except _FAILURES as error:
+            except FAILURES as error:
                 if not is_damage(error) or self.error is not None:
                     raise
                 self._damage = str(error)
                 return action(self._open())
-        except (*_FAILURES, InputError) as error:
+        except (*FAILURES, InputError) as error:
             self._degrade(error)
             return default
 
@@ -200,7 +234,7 @@ class Store:
         if is_damage(error):
             self._damage = self.error
         if self._database is None:
-            with suppress(*_FAILURES, InputError):
+            with suppress(*FAILURES, InputError):
                 self._database = Database.open_for_reading(self._path, self._body)
 
     def _open(self) -> Database:
@@ -209,8 +243,11 @@ class Store:
         self._lock.acquire()
         if self._damage is None and self._path.exists():
             try:
-                return self._open_existing()
-            except _FAILURES as error:
+                self._check_log()
+                database = self._open_existing()
+                self._report_rollback(database.progress())
+                return database
+            except FAILURES as error:
                 self._close_database()
                 if not is_damage(error):
                     raise
@@ -218,46 +255,39 @@ class Store:
         self._replace()
         return self._open_existing()
 
+    def _check_log(self) -> None:
+        """SQLite drops all that follows a bad bit in its log, and a writer would make that final."""
+        if log_of(self._path).exists() and log_of(self._path).stat().st_size:
+            with log_kept(self._path), closing(Database.open_for_reading(self._path, self._body)) as database:
+                if (missing := self._watermark.commits - database.progress().commits) > 0:
+                    raise DamagedStoreError(f"its log is broken before the last {missing} of its commits")
+
     def _open_existing(self) -> Database:
         survive_power_cut = self._settings.survive == "power-cut"
         self._database = Database.open(self._path, self._body, survive_power_cut=survive_power_cut)
         if self.error is None and self._path.stat().st_size <= _CHECKED_AT_START_BYTES:
             self._database.check()
-        self._database.progress()
+        found = self._database.progress()
+        self._watermark.raise_to(found.commits, found.next_fix)
         return self._database
 
     def _replace(self) -> None:
-        """Build the new store apart, so that a kill never leaves half of one under the real name."""
-        fresh = self._path.with_suffix(".new")
-        _remove(fresh)
-        try:
-            salvaged = self._build(fresh)
-        except _FAILURES:
-            _remove(fresh)  # It may be what has filled the disk.
-            raise
-        # A log without its store is the remains of one, and would corrupt the new store.
-        if remains := [path for path in (self._path, log_of(self._path)) if path.exists()]:
-            names = (self._path.with_name(f"damaged-{number}.sqlite") for number in itertools.count(1))
-            aside = next(path for path in names if not path.exists() and not log_of(path).exists())
-            for path in remains:
-                path.rename(aside if path == self._path else log_of(aside))
+        aside, banks, progress = self._rebuilder.replace(self._saved_progress)
+        if aside is None:
+            self._report_rollback(Progress())
+        else:
             self._times_replaced += 1
             reason = self._damage or "only its log was left"
-            self._report(events.STORE_DAMAGED, reason=reason, file=aside.name, salvaged_banks=salvaged)
-        fresh.rename(self._path)
+            self._report(events.STORE_DAMAGED, reason=reason, file=aside.name, salvaged_banks=banks)
+            if progress is not None:
+                self._report_rollback(progress)
         self._damage = self._count_and_size = None
         self._lock.sync()
 
-    def _build(self, fresh: Path) -> int:
-        """Returns how many banks of the old store, if there is one, went into it."""
-        salvaged = 0
-        with closing(Database.create(fresh, self._body)) as database:
-            for track in Database.salvage(self._path, self._body) if self._path.exists() else ():
-                database.save(track)
-                salvaged += 1
-                self._keep_alive()
-            database.seal(self.progress)
-        return salvaged
+    def _report_rollback(self, found: Progress) -> None:
+        if (commits := self._watermark.commits - found.commits) > 0 and found != self._rolled_back_to:
+            self._rolled_back_to = found
+            self._report(events.STORE_ROLLED_BACK, commits=commits, from_seq=found.next_fix)
 
     def _close_database(self) -> None:
         if self._database is not None:
@@ -265,7 +295,10 @@ class Store:
             self._database = None
 
     def _write(self, database: Database) -> None:
-        database.write(self._is_cleared, self._changes.items(), self._fixes.values(), self.progress)
+        progress = self.progress._replace(commits=self._watermark.commits + 1)
+        database.write(self._is_cleared, self._changes.items(), self._fixes.values(), progress)
+        self._watermark.raise_to(progress.commits, progress.next_fix)
+        self.progress, self._has_log = progress, True
         if self._changes or self._is_cleared:
             self._count_and_size = None
         self._is_cleared, self._saved_progress = False, self.progress
@@ -294,7 +327,9 @@ class Store:
                 del self._changes[emitter]
         room_bytes = MAX_UNSAVED_BYTES
         waiting = [track for track in self._changes.values() if track is not None]
-        for track in sorted(waiting, key=lambda track: (track.pulses, track.newest_ns), reverse=True):
+        for track in sorted(
+            waiting, key=lambda t: (max(t.pulses, t.pulses_aside), t.newest_ns), reverse=True
+        ):
             fix = self._fixes.get(track.emitter)
             room_bytes -= len(track.data) + (len(fix.message) if fix else 0) + _ENTRY_OVERHEAD_BYTES
             if room_bytes < 0:
@@ -304,8 +339,3 @@ class Store:
 
     def _may_be_on_disk(self, emitter: str) -> bool:
         return self._attempt(lambda database: database.fetch(emitter) is not None, self._path.exists())
-
-
-def _remove(path: Path) -> None:
-    for part in (path, log_of(path), Path(f"{path}-journal")):
-        part.unlink(missing_ok=True)

@@ -14,7 +14,7 @@ from flightgeo.service.recording.verification import Verification
 from flightgeo.service.settings import Settings
 from flightgeo.service.systemd import Notifier
 from flightgeo_interfaces import InputError, to_map
-from support.service import Bench
+from support.service import Bench, flightgeo
 from support.traffic import PULSES, SECOND_NS, frames, one_pass, split, unbroken_fixes
 
 OTHER_SETTINGS = Settings.model_validate({"emitter": {"altitude_sigma_m": 0.0}})
@@ -68,7 +68,7 @@ def test_a_flight_with_a_kill_a_silence_and_commands_replays_bit_for_bit():
     assert fixes == live
     assert (playback.verification.identical, playback.verification.compared) == (20, 20)
     assert playback.dropped == {"encoding": 1}
-    assert len(warnings) == 1 and "truncated" in warnings[0]
+    assert warnings == []
     assert topics == {"start", "bank", "nav", "toa", "tick", "command", "fix", "event", "status"}
 
 
@@ -137,7 +137,7 @@ def test_a_file_cut_anywhere_gives_the_fixes_before_the_cut(tmp_path, short_flig
     for length in (0, 3, 8, 40, *range(300, len(data), len(data) // 15), len(data) - 1):
         cut.write_bytes(data[:length])
         playback, fixes, warnings = play([cut])
-        assert is_recording(cut) and playback.verification.passed
+        assert is_recording(cut) and playback.verification.passed == bool(fixes)
         assert fixes == live[: len(fixes)] and "truncated" in warnings[0]
         counts.append(len(fixes))
     assert counts == sorted(counts) and (counts[0], counts[-1]) == (0, PULSES)
@@ -150,6 +150,54 @@ def test_a_flipped_bit_ends_the_replay_with_a_warning_and_no_wrong_fix(tmp_path,
     (tmp_path / "flipped.mcap").write_bytes(data)
     _, fixes, warnings = play([tmp_path / "flipped.mcap"])
     assert 0 < len(fixes) < PULSES and fixes == live[: len(fixes)] and "damaged" in warnings[0]
+
+
+@pytest.mark.parametrize("harmed", [b"continues", b"pos_m", b"\x06"], ids=["start", "input", "length"])
+def test_verify_fails_on_a_damaged_file_of_which_it_compared_nothing(tmp_path, short_flight, harmed):
+    data = bytearray(short_flight[0].read_bytes())
+    data[data.index(harmed, 20) + 3] ^= 0x40
+    (tmp_path / "flipped.mcap").write_bytes(data)
+    verification = play([tmp_path / "flipped.mcap"])[0].verification
+    assert (verification.compared, verification.passed) == (0, False)
+    assert "1 damaged file" in verification.summary()
+    if harmed == b"continues":
+        assert flightgeo("replay", "--verify", tmp_path / "flipped.mcap", short_flight[0]).returncode == 1
+
+
+def indexed(path):
+    """What a reader that goes by the summary finds."""
+    with path.open("rb") as file:
+        reader = make_reader(file, validate_crcs=True)
+        messages = [(channel.topic, message.data) for _, channel, message in reader.iter_messages()]
+        summary = reader.get_summary()
+    assert summary.statistics.message_count == len(messages)
+    return messages, summary.chunk_indexes
+
+
+def test_a_file_cut_anywhere_is_finished_at_the_next_start(tmp_path, short_flight):
+    data, (messages, chunks) = short_flight[0].read_bytes(), indexed(short_flight[0])
+    ends = [chunk.chunk_start_offset + chunk.chunk_length for chunk in chunks]
+    (tmp_path / "recordings").mkdir()
+    lengths = (ends[0], ends[5] - 1, ends[5], ends[5] + 12, ends[-1] + 200, len(data) - 1, 0, 8, ends[0] - 1)
+    paths = [tmp_path / "recordings" / file_format.file_name(number) for number in range(len(lengths))]
+    for path, length in zip(paths, lengths, strict=True):
+        path.write_bytes(data[:length])
+    paths[0].write_bytes(data[: ends[0]] + bytes(5_000))  # as after a power cut
+    fly(tmp_path, one_pass()[:1])
+    for path, count in zip(paths, (1, 5, 6, 6, len(chunks), len(chunks)), strict=False):
+        found, found_chunks = indexed(path)
+        assert found == messages[: len(found)] and found_chunks == chunks[:count]
+        assert path.read_bytes().startswith(data[: ends[count - 1] + chunks[count - 1].message_index_length])
+        assert play([path])[2] == []
+    assert not any(path.exists() for path in paths[6:])
+
+
+def test_a_cut_file_that_is_also_damaged_is_left_as_it_is(tmp_path, short_flight):
+    data = short_flight[0].read_bytes()[:-9].replace(b"sigma_ns", b"sigma_nS", 1)
+    (tmp_path / "recordings").mkdir()
+    (path := tmp_path / "recordings" / file_format.file_name(1)).write_bytes(data)
+    fly(tmp_path, one_pass()[:1])
+    assert path.read_bytes() == data
 
 
 def test_a_gzipped_copy_is_read_and_counts_once(tmp_path, short_flight):
