@@ -37,7 +37,7 @@ def test_every_export_is_made_from_contacts_given_in_any_order(tmp_path):
     modes = [made_mode(40.0 + rank, 10.0, chance) for rank, chance in enumerate((0.4, 0.3, 0.1, 0.1, 0.1))]
     kept = numbered_fix(2, "unsure", *modes)
     first = contact(numbered_fix(0, "raft", made_mode(39.0, 7.0)), numbered_fix(1, "gone"), kept)
-    later = contact(numbered_fix(9, "raft", made_mode(39.5, 7.0)), kept)
+    later = contact(numbered_fix(9_000, "raft", made_mode(39.5, 7.0)), kept)
     (tmp_path / "1.bin").write_bytes(b"".join(first))
     (tmp_path / "2.bin.gz").write_bytes(gzip.compress(b"".join(later)))
     names = ("map.csv", "map.geojson", "map.kml", "map.cot", "map.html", "map.track.csv")
