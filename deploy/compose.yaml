@@ -10,6 +10,11 @@ x-flightgeo: &flightgeo
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   mem_limit: 384m
+  # The same figure again allows no swap, in which the service would stall rather than restart.
+  memswap_limit: 384m
+  logging:
+    driver: json-file
+    options: {max-size: 10m, max-file: "3"}
 
 services:
   keys:

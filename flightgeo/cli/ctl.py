@@ -1,15 +1,16 @@
-"""`flightgeo ctl`: command a running service. Results are JSON, one map a line."""
+"""`flightgeo ctl`: command a running service. Results are tables on a terminal, else JSON Lines."""
 
 import argparse
 import json
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import zmq
 
+from flightgeo.cli import ctl_tables as tables
 from flightgeo.cli.arguments import in_range, wait_seconds
 from flightgeo.cli.keys import add_key_arguments, client_keys
 from flightgeo_interfaces.client import Controller
@@ -45,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=in_range(int, -1, 2**63 - 1),
         help="with fixes: only those whose seq is above N",
     )
+    parser.add_argument("--json", action="store_true", help="print JSON on a terminal too")
     parser.add_argument(
         "--state",
         metavar="DIR",
@@ -97,20 +99,24 @@ def _connect(arguments: argparse.Namespace) -> Controller:
 
 def _command(controller: Controller, arguments: argparse.Namespace) -> int:
     emitter = arguments.emitter
+    for_people = sys.stdout.isatty() and not arguments.json
     match arguments.command:
         case "noop":
             controller.noop()
         case "status":
             status = controller.status()
-            _show([to_map(status)])
+            _print(tables.status_lines(status) if for_people else _json_lines([to_map(status)]))
             return EXIT_DEGRADED if status.degraded else 0
         case "emitters":
-            _show((summary.model_dump() for summary in controller.emitters()), indent=None)
+            emitters = controller.emitters()
+            maps = (summary.model_dump() for summary in emitters)
+            _print(tables.emitter_lines(emitters) if for_people else _json_lines(maps, indent=None))
         case "fix":
-            _show([to_map(controller.fix(emitter))])
+            fix = controller.fix(emitter)
+            _print(tables.fix_lines(fix) if for_people else _json_lines([to_map(fix)]))
         case "fixes":
-            after_seq = -1 if arguments.after_seq is None else arguments.after_seq
-            _show(map(to_map, controller.fixes(after_seq)), indent=None)
+            fixes = controller.fixes(-1 if arguments.after_seq is None else arguments.after_seq)
+            _print(tables.fixes_lines(fixes) if for_people else _json_lines(map(to_map, fixes), indent=None))
         case "reset-emitter":
             controller.reset_emitter(emitter)
         case "reset-all":
@@ -120,7 +126,12 @@ def _command(controller: Controller, arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _show(maps: Iterable[dict[str, Any]], indent: int | None = 2) -> None:
+def _json_lines(maps: Iterable[dict[str, Any]], indent: int | None = 2) -> Iterator[str]:
     # JSON in ASCII keeps a name's control characters away from the terminal.
-    for fields in maps:
-        print(json.dumps(fields, indent=indent if sys.stdout.isatty() else None))
+    return (json.dumps(fields, indent=indent if sys.stdout.isatty() else None) for fields in maps)
+
+
+def _print(lines: Iterable[str]) -> None:
+    encoding = sys.stdout.encoding  # A serial console may know nothing but ASCII.
+    for line in lines:
+        print(line.encode(encoding, "replace").decode(encoding))

@@ -7,9 +7,12 @@ from flightgeo.common.candidates import candidates, elsewhere_probability, stand
 from flightgeo.geometry.body import Body, east_north
 from flightgeo.geometry.vectors import Vec3, dot
 from flightgeo_interfaces.fixes import Ellipse, Fix, Mode
+from flightgeo_interfaces.housekeeping import SatelliteHealth
+from flightgeo_interfaces.names import printable
 
 # Blue and orange stay apart for colour-blind readers.
 STATUS_COLOURS: Final = {"resolved": "#0b62c4", "ambiguous": "#d96d00", "tentative": "#6b7480"}
+SATELLITE_FIGURES: Final = ("Nav age", "Used", "Left out", "Mean ns", "RMS/sigma", "Clock ns")
 NO_VALUE: Final = "-"
 TIMES: Final = "\N{MULTIPLICATION SIGN}"
 
@@ -46,6 +49,12 @@ def count_text(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def counts_text(counts: dict[str, int]) -> str:
+    """The largest first."""
+    ordered = sorted(counts.items(), key=lambda item: -item[1])
+    return ", ".join(f"{count:,} {printable(cause)}" for cause, count in ordered if count) or "none"
+
+
 def latitude_text(lat_deg: float, form: str = ".4f") -> str:
     return f"{abs(lat_deg):{form}}°{'S' if lat_deg < 0 else 'N'}"
 
@@ -77,6 +86,18 @@ def elsewhere_text(fix: Fix) -> str:
     probability = elsewhere_probability(fix)
     chance = f"{100 * probability:.2g} %" if probability < 0.99 else percent_text(probability, 0)
     return f"the chance that it is somewhere else is {chance}" if probability else ""
+
+
+def satellite_figures(health: SatelliteHealth) -> tuple[str, ...]:
+    """Under the titles `SATELLITE_FIGURES`."""
+    return (
+        "no nav" if health.nav_age_s is None else duration_text(health.nav_age_s),
+        f"{health.used:,}",
+        f"{health.left_out:,}",
+        f"{health.residual_mean_ns:z.0f}",
+        f"{health.residual_rms_sigmas:.2f}",
+        f"{health.clock_bias_ns:z.0f}",
+    )
 
 
 def vec3(values: list[float]) -> Vec3:

@@ -128,9 +128,3 @@ def _print_verdict(console: Console, verdict: Verdict) -> None:
     for check in verdict.checks:
         lines.add_row(" >", Text(printable(check)))
     console.print(*([lines] if lines.rows else []), "", sep="\n")
-
-
-def counts_text(counts: dict[str, int]) -> str:
-    """The largest first."""
-    ordered = sorted(counts.items(), key=lambda item: -item[1])
-    return ", ".join(f"{count:,} {printable(cause)}" for cause, count in ordered if count) or "none"

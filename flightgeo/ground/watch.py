@@ -12,7 +12,8 @@ from rich.text import Text
 
 from flightgeo.common import labels
 from flightgeo.common.candidates import WITHDRAWING_CODES
-from flightgeo.ground.terminal import counts_text, emitter_table, name_cell, new_table
+from flightgeo.common.labels import counts_text
+from flightgeo.ground.terminal import emitter_table, name_cell, new_table
 from flightgeo.ground.time_scales import utc_seconds_text
 from flightgeo.service.events import ALL_RESET
 from flightgeo_interfaces.fixes import Fix
@@ -84,6 +85,8 @@ class Board:
             title.append(f" NO STATUS FOR {labels.duration_text(silent_s)} ", "reverse red")
         elif status.degraded:
             title.append(" DEGRADED ", "reverse red")
+        elif status.is_deaf:
+            title.append(" NO INPUT ", "reverse yellow")
         else:
             title.append("running", "green")
         yield title.append(f"  up {labels.duration_text(status.uptime_s)}", "not bold")
@@ -104,6 +107,16 @@ class Board:
         for part, health in (("Store", status.store), ("Recorder", status.recorder)):
             if health is not None and health.error is not None:
                 yield _line(f"{part:<10}{health.error}", "bold red")
+        for endpoint, link in status.inputs.items():
+            if link.silent:
+                quiet = (
+                    "has never spoken"
+                    if link.age_s is None
+                    else f"silent for {labels.duration_text(link.age_s)}"
+                )
+                yield _line(
+                    f"Input     {quiet}, link {'up' if link.connected else 'down'}: {endpoint}", "yellow"
+                )
         if missed:
             yield _line(f"This view has missed {labels.count_text(missed, 'message')}.", "yellow")
 
@@ -127,18 +140,9 @@ def _line(text: str, style: str = "") -> Text:
 
 
 def _satellite_table(satellites: list[tuple[str, SatelliteHealth]], width: int) -> Table:
-    table = new_table(
-        ["Satellite", "State"], ["Nav age", "Used", "Left out", "Mean ns", "RMS/sigma", "Clock ns"]
-    )
+    table = new_table(["Satellite", "State"], labels.SATELLITE_FIGURES)
     for name, health in satellites:
-        figures = (
-            "no nav" if health.nav_age_s is None else labels.duration_text(health.nav_age_s),
-            f"{health.used:,}",
-            f"{health.left_out:,}",
-            f"{health.residual_mean_ns:z.0f}",
-            f"{health.residual_rms_sigmas:.2f}",
-            f"{health.clock_bias_ns:z.0f}",
-        )
+        figures = labels.satellite_figures(health)
         state = Text("SUSPECT" if health.suspect else "ok")
         style = "bold red" if health.suspect else ""
         table.add_row(name_cell(name, width - 68), state, *map(Text, figures), style=style)

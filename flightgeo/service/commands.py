@@ -6,7 +6,7 @@ from typing import Any, Final
 
 import msgpack
 
-from flightgeo.limits import MAX_EMITTERS_IN_REPLY, MAX_MESSAGE_BYTES
+from flightgeo.limits import MAX_EMITTERS_IN_REPLY, MAX_MESSAGE_BYTES, MAX_REPLY_BYTES
 from flightgeo.service import events
 from flightgeo.service.pipeline import Pipeline
 from flightgeo_interfaces.codec import decode_as
@@ -71,10 +71,13 @@ def _fixes(pipeline: Pipeline, command: Command) -> list[dict[str, Any]]:
     after_seq = -1 if command.after_seq is None else command.after_seq
     # An empty page means the end, so one of which nothing can be told gives way to the next.
     while not page and (stored := pipeline.store.fixes(after_seq, MAX_EMITTERS_IN_REPLY)):
+        room_bytes = MAX_REPLY_BYTES
         for after_seq, emitter, message in stored:
             fix = msgpack.unpackb(message) if message else pipeline.tracker.latest_fix(emitter)
             if fix is not None:
                 page.append({**fix, "seq": after_seq})
+            if (room_bytes := room_bytes - len(message)) <= 0:
+                break
     return page
 
 

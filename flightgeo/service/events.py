@@ -24,6 +24,8 @@ INPUT_RECONNECTED: Final = EventKind(
     "warning",
     "An oversize frame or a failed handshake cut an input, which is made anew.",
 )
+INPUT_SILENT: Final = EventKind("input_silent", "warning", "An input has stopped speaking, or never began.")
+INPUT_RESUMED: Final = EventKind("input_resumed", "info", "A silent input speaks again.")
 PEER_REFUSED: Final = EventKind("peer_refused", "warning", "A peer's key is not among those allowed.")
 COMMAND_REJECTED: Final = EventKind("command_rejected", "warning", "A command was refused.")
 CONTROL_UNAVAILABLE: Final = EventKind(
@@ -68,6 +70,8 @@ EVENTS: Final = (
     RESUME_FAILED,
     MESSAGE_REJECTED,
     INPUT_RECONNECTED,
+    INPUT_SILENT,
+    INPUT_RESUMED,
     PEER_REFUSED,
     COMMAND_REJECTED,
     CONTROL_UNAVAILABLE,

@@ -3,6 +3,7 @@
 import os
 import resource
 import time
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ class Health:
             "method": settings.estimator.method,
         }
         self._started_s = time.monotonic()
+        self.inputs: Callable[[], dict[str, dict[str, Any]]] = dict  # the loop has the sockets
         self._suspects: set[str] = set()
         self.reset_counters()
 
@@ -47,6 +49,13 @@ class Health:
         latency = None
         if self._batches:
             latency = {"mean_s": self._latency_sum_s / self._batches, "max_s": self._latency_max_s}
+        inputs, tracked = self.inputs(), tracker.health()
+        if all(link["silent"] for link in inputs.values()):
+            # The stream's time stands still with the bus, but navigation goes on ageing.
+            silent_s = min((link["age_s"] for link in inputs.values() if link["age_s"]), default=0.0)
+            for satellite in tracked["satellites"].values():
+                if satellite["nav_age_s"] is not None:
+                    satellite["nav_age_s"] += silent_s
         return {
             **self.identity,
             "uptime_s": time.monotonic() - self._started_s,
@@ -56,7 +65,8 @@ class Health:
             "rejected": dict(self.rejected),
             "dropped": dict(tracker.dropped),
             "fixes": self.fixes,
-            **tracker.health(),
+            **tracked,
+            "inputs": inputs,
             "latency": latency,
             "memory_bytes": _resident_bytes(),
             "store": store,

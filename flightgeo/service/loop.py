@@ -12,6 +12,7 @@ import zmq
 from flightgeo import limits
 from flightgeo.service import bus, commands, events
 from flightgeo.service.control import ControlSocket
+from flightgeo.service.inputs import Inputs
 from flightgeo.service.pipeline import Pipeline
 from flightgeo.service.security import Gate
 from flightgeo.service.settings import Settings
@@ -22,8 +23,10 @@ SILENCE_S: Final = 2.0
 STATUS_PERIOD_S: Final = 1.0
 # Also the longest that a stop signal, or a peer with keys, has to wait.
 _HOUSEKEEPING_PERIOD_S: Final = 0.05
-# How long a stop goes on with messages that have already come, and then with its backlog.
+# How long a stop goes on reading, and at its end with its backlog.
 _LAST_MESSAGES_S: Final = 1.0
+# And how long with those that it had read by then. Docker waits ten seconds for a stop.
+_READ_AHEAD_S: Final = 5.0
 
 
 class Service:
@@ -45,7 +48,8 @@ class Service:
             cleanup.callback(self._pipeline.close)
             self._output = bus.Output(self._gate, output)
             self._control = ControlSocket(self._gate, settings.control.endpoint, state)
-            self._inputs = [bus.Input(self._gate, endpoint) for endpoint in inputs]
+            self._inputs = Inputs(self._gate, inputs, settings.input.silent_after_s, self._pipeline.report)
+            self._pipeline.health.inputs = self._inputs.health
             self._cleanup = cleanup.pop_all()
         self._stopping = self._status_was_heard = False
         self._silence_due_s = math.inf
@@ -60,7 +64,7 @@ class Service:
         with self._cleanup:
             self._start()
             poller = zmq.Poller()
-            for socket in (*(link.socket for link in self._inputs), self._control.socket):
+            for socket in (*(link.socket for link in self._inputs.links), self._control.socket):
                 poller.register(socket, zmq.POLLIN)
             while not self._stopping:
                 self._take_turn(poller)
@@ -73,31 +77,34 @@ class Service:
         if wait_s <= 0:
             self._keep_house()
         has_backlog = self._pipeline.tracker.has_backlog
-        ready = poller.poll(0 if has_backlog or wait_s <= 0 else math.ceil(wait_s * 1e3))
-        if not ready or ready[0][0] is self._control.socket:
+        is_busy = has_backlog or wait_s <= 0 or self._inputs.has_read_ahead
+        ready = poller.poll(0 if is_busy else math.ceil(wait_s * 1e3))
+        has_command = bool(ready) and ready[-1][0] is self._control.socket
+        if len(ready) == has_command and not self._inputs.has_read_ahead:
             self._notice_silence()
         elif not self._pipeline.tracker.is_full:
             self._take_batch()
-        if ready and ready[-1][0] is self._control.socket:
+        if has_command:
             self._answer_command()
         if has_backlog:
             self._work_off_backlog()
 
     def _start(self) -> None:
-        inputs = [link.endpoint for link in self._inputs]
+        inputs = [link.endpoint for link in self._inputs.links]
         identity = self._pipeline.health.identity
         self._pipeline.report(events.STARTED, **identity, inputs=inputs, output=self._output.endpoint)
         if (reason := self._bind_control()) is not None:
             self._pipeline.report(events.CONTROL_UNAVAILABLE, reason=reason)
         self._pipeline.rotate_recording()
         self._publish()
+        self._inputs.subscribe()
         self._notifier.ready()
 
     def _take_batch(self) -> None:
         """Handle what is already waiting, so that it all shares one commit."""
         pipeline, heard = self._pipeline, False
         with self._slice() as is_over:
-            for count, frames in enumerate(bus.waiting_messages(self._inputs), 1):
+            for count, frames in enumerate(iter(self._inputs.take, None), 1):
                 heard |= pipeline.take(frames)
                 if count == limits.MAX_BATCH_MESSAGES or is_over() or pipeline.tracker.is_full:
                     break
@@ -110,6 +117,7 @@ class Service:
         with self._slice() as is_over:
             while self._pipeline.tracker.has_backlog:
                 self._pipeline.tick("work")
+                self._inputs.read_ahead()
                 if is_over():
                     break
 
@@ -171,11 +179,8 @@ class Service:
         for peer in self._gate.answer():
             self._pipeline.health.rejected["key"] += 1
             self._pipeline.report(events.PEER_REFUSED, **peer)
-        for link in self._inputs:
-            if (cause := link.revive()) is not None:
-                if cause == "oversize":
-                    self._pipeline.reject(cause, f"a frame above {limits.MAX_FRAME_BYTES} bytes")
-                self._pipeline.report(events.INPUT_RECONNECTED, input=link.endpoint, cause=cause)
+        for _ in range(self._inputs.check()):
+            self._pipeline.reject("oversize", f"a frame above {limits.MAX_FRAME_BYTES} bytes")
 
     def _bind_control(self) -> str | None:
         """Why the control socket is still missing, if it is. A failing disk must not stop the service."""
@@ -191,13 +196,10 @@ class Service:
 
     def _finish(self) -> None:
         self._notifier.stopping()
-        deadline_s = time.monotonic() + _LAST_MESSAGES_S
         pipeline = self._pipeline
-        while time.monotonic() < deadline_s and any(link.socket.poll(0) for link in self._inputs):
-            if pipeline.tracker.is_full:
-                self._work_off_backlog()
-            else:
-                self._take_batch()
+        self._read_on(_LAST_MESSAGES_S)
+        self._inputs.is_closed = True
+        self._read_on(_READ_AHEAD_S)
         pipeline.tick("pause")
         deadline_s = time.monotonic() + _LAST_MESSAGES_S
         while time.monotonic() < deadline_s and pipeline.tracker.has_backlog:
@@ -206,3 +208,11 @@ class Service:
         pipeline.save(for_restart=True)
         pipeline.keep_disk()
         self._output.publish(pipeline.commit(save=False))
+
+    def _read_on(self, duration_s: float) -> None:
+        deadline_s = time.monotonic() + duration_s
+        while time.monotonic() < deadline_s and self._inputs.has_messages():
+            if self._pipeline.tracker.is_full:
+                self._work_off_backlog()
+            else:
+                self._take_batch()

@@ -21,6 +21,10 @@ class RecordingSettings(Section):
     max_mb: Megabytes = 1024.0
 
 
+class InputSettings(Section):
+    silent_after_s: Annotated[float, Field(ge=0.1, le=1e9)] = 10.0
+
+
 class ControlSettings(Section):
     endpoint: Text | None = None
 
@@ -44,6 +48,7 @@ class SecuritySettings(Section):
 
 
 class Settings(TrackerSettings):
+    input: InputSettings = InputSettings()
     store: StoreSettings = StoreSettings()
     recording: RecordingSettings = RecordingSettings()
     control: ControlSettings = ControlSettings()

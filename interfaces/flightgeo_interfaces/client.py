@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, Final, Self
 
@@ -23,6 +24,7 @@ from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.housekeeping import Event, Status
 from flightgeo_interfaces.keys import Keys
 from flightgeo_interfaces.pairs import PairedPulse
+from flightgeo_interfaces.redial import Line
 
 _SUBSCRIBER_QUEUE: Final = 65_536
 # Of the wait for a command. The rest is for running it, and for its answer to come back.
@@ -141,12 +143,12 @@ class Subscriber(_Client):
         self._next_seq: dict[str, int] = {}
         self._socket.set(zmq.RCVHWM, _SUBSCRIBER_QUEUE)
         self._socket.subscribe(b"")
-        endpoints.connect(self._socket, endpoint)
+        self._line = Line(self._socket, endpoint)
 
     def receive(self, timeout_s: float | None = None) -> Fix | Event | Status | None:
         """The next message, or `None` if none comes in time. Topics of a newer service are skipped."""
         deadline = _deadline(timeout_s)
-        while self._socket.poll(_milliseconds_until(deadline)):
+        while self._line.retry(self._socket.poll, _milliseconds_until(deadline)):
             frames = self._socket.recv_multipart()
             message = decode(frames) if frames[0] in MESSAGES else None
             if isinstance(message, Fix | Event | Status):
@@ -204,7 +206,7 @@ class Controller(_Client):
         self._socket.set(zmq.IMMEDIATE, 1)
         self._socket.set(zmq.REQ_RELAXED, 1)
         self._socket.set(zmq.REQ_CORRELATE, 1)
-        endpoints.connect(self._socket, endpoint)
+        self._line = Line(self._socket, endpoint)
 
     def noop(self) -> None:
         self._call("noop")
@@ -261,9 +263,10 @@ class Controller(_Client):
 
     def _exchange(self, deadline: float | None, name: CommandName, **fields: Any) -> Reply:
         try:
-            self._socket.set(zmq.SNDTIMEO, _milliseconds_until(deadline))
             # The service judges the fields, so that a bad one is refused like any other command.
-            self._socket.send_multipart(encode(Command.model_construct(name=name, **fields)))
+            request = encode(Command.model_construct(name=name, **fields))
+            if not self._line.retry(partial(self._send, request), _milliseconds_until(deadline)):
+                raise zmq.Again
             self._socket.set(zmq.RCVTIMEO, _milliseconds_until(deadline))
             reply = decode_as(self._socket.recv_multipart(), {b"reply": Reply})
         except UnicodeEncodeError:
@@ -278,6 +281,15 @@ class Controller(_Client):
         if reply.error is not None:
             raise CommandError(reply.error)
         return reply
+
+    def _send(self, request: list[bytes], timeout_ms: int) -> bool:
+        # A poll would not do: after a request that went unanswered, it never says that one can be sent.
+        self._socket.set(zmq.SNDTIMEO, timeout_ms)
+        try:
+            self._socket.send_multipart(request)
+        except zmq.Again:
+            return False
+        return True
 
 
 def _deadline(timeout_s: float | None) -> float | None:

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from flightgeo_interfaces.telemetry import Name, Strict, TimeNs
 
@@ -18,6 +18,14 @@ class SatelliteHealth(Strict):
     left_out_share: float
     clock_bias_ns: float
     suspect: bool
+
+
+class InputHealth(Strict):
+    """One input. `age_s` is the wall time since it last spoke, and `silent` says that this is too long."""
+
+    connected: bool
+    silent: bool
+    age_s: float | None
 
 
 class Latency(Strict):
@@ -71,6 +79,12 @@ class Status(Strict):
     memory_bytes: int
     store: StoreHealth
     recorder: RecorderHealth | None
+    inputs: dict[str, InputHealth] = Field(default_factory=dict)
+
+    @property
+    def is_deaf(self) -> bool:
+        """Whether every input is silent."""
+        return bool(self.inputs) and all(link.silent for link in self.inputs.values())
 
 
 class Event(Strict):

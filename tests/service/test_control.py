@@ -1,12 +1,17 @@
 import json
+import os
+import pty
 import signal
+import subprocess
+from contextlib import suppress
+from datetime import datetime, timedelta
 
 import msgpack
 import pytest
 import zmq
 
 from flightgeo_interfaces import CommandError, Controller, from_map
-from support.service import PATIENCE_S, flightgeo, wait_until
+from support.service import FLIGHTGEO, PATIENCE_S, flightgeo, wait_until
 from support.traffic import PULSES, SECOND_NS, one_pass, split
 
 
@@ -136,3 +141,32 @@ def bad_clock_pass():
     first, rest = split(one_pass([f"E{index}" for index in range(10)]), 5)
     is_late = [message["topic"] == "toa" and message["sat"] == "S2" for message in rest]
     return first + [{**m, "t_ns": m["t_ns"] + 20_000 * late} for m, late in zip(rest, is_late, strict=True)]
+
+
+def on_a_terminal(bench, *words):
+    screen, terminal = pty.openpty()
+    command = [*FLIGHTGEO, "ctl", *words, "--state", str(bench.state), "--timeout", str(PATIENCE_S)]
+    with subprocess.Popen(command, stdout=terminal, env={**os.environ, "PYTHONIOENCODING": "utf-8"}):
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):  # Linux ends a terminal's output with an error.
+            while part := os.read(screen, 4_096):
+                shown += part
+    os.close(screen)
+    return shown.decode()
+
+
+def test_ctl_shows_people_tables_with_dates_and_no_control_characters(running):
+    running.send(one_pass(["a\x1b[2J"]))
+    last = running.fixes(PULSES)[-1]
+    when = f"{datetime(1980, 1, 6) + timedelta(seconds=last['t_ns'] // SECOND_NS):%Y-%m-%d %H:%M:%S}"
+    place = f"{last['modes'][0]['lat_deg']:.4f}°N"
+    for words, wanted in (
+        (["emitters"], ["a\\x1b[2J", when]),
+        (["fixes"], ["resolved", when, place]),
+        (["fix", "a\x1b[2J"], ["10 pulses", when, place, "S3"]),
+        (["status"], ["running", when[:16], "30 toa", running.input, "S3"]),
+    ):
+        shown = on_a_terminal(running, *words)
+        assert all(text in shown for text in wanted) and "\x1b" not in shown and "t_ns" not in shown, shown
+    assert json.loads(on_a_terminal(running, "emitters", "--json"))["t_ns"] == last["t_ns"]

@@ -84,3 +84,24 @@ def test_tcp_beyond_loopback_needs_keys_or_the_explicit_setting(tmp_path):
     (tmp_path / "empty").mkdir()
     with pytest.raises(InputError, match=r"no \.key file"):
         check(key=str(secret_file), allowed=[str(tmp_path / "empty")])
+
+
+def test_a_client_whose_key_was_refused_gets_in_once_it_is_allowed(bench):
+    for name in ("service", "friends/friend", "newcomer"):
+        write_key_pair(bench.folder / name)
+    bench.config.write_text(CONFIG)
+    bench.state.mkdir()
+    friend, newcomer = keys_of(bench, "friends/friend"), keys_of(bench, "newcomer")
+    with (
+        Subscriber(bench.output, keys=friend) as witness,
+        Subscriber(bench.output, keys=newcomer) as subscriber,
+        Controller(bench.state, keys=newcomer, timeout_s=PATIENCE_S) as controller,
+    ):
+        bench.launch()
+        while witness.wait_for_status(PATIENCE_S).rejected["key"] < 2:
+            pass
+        bench.stop()
+        (bench.folder / "newcomer.key").rename(bench.folder / "friends/newcomer.key")
+        bench.launch()
+        assert subscriber.wait_for_status(PATIENCE_S).rejected["key"] == 0
+        assert controller.status().rejected["key"] == 0

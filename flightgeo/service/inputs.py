@@ -1,0 +1,187 @@
+"""The input sockets: their links, their silences, and the messages that wait to be handled."""
+
+import sys
+import time
+from collections import deque
+from contextlib import suppress
+from typing import Any, Final
+
+import zmq
+
+from flightgeo import limits
+from flightgeo.service import events
+from flightgeo.service.bus import receive
+from flightgeo.service.events import Report
+from flightgeo.service.lookup import Lookup
+from flightgeo.service.security import Gate
+from flightgeo_interfaces import endpoints
+from flightgeo_interfaces.codec import TELEMETRY
+
+# Time for a publisher to restart.
+_LINK_DOWN_S: Final = 5.0
+_LOOK_UP_AGAIN_S: Final = 1.0
+_READ_AHEAD_PERIOD_S: Final = 0.002
+
+
+class Input:
+    """A subscription to one publisher.
+
+    ZeroMQ reconnects by itself, except after an oversize frame or a failed handshake. Its monitor then
+    shows a disconnection with no retry, and only a new connection brings the input back.
+    """
+
+    def __init__(self, gate: Gate, endpoint: str) -> None:
+        self.endpoint = endpoint
+        self.socket = gate.socket(zmq.SUB)
+        self.socket.set(zmq.MAXMSGSIZE, limits.MAX_FRAME_BYTES)
+        self._queue_length = 0
+        self.set_queue_length(limits.MAX_INPUT_QUEUE)
+        watched = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_HANDSHAKE_SUCCEEDED
+        self._monitor = self.socket.get_monitor_socket(watched)
+        self._is_cut = self._has_shaken_hands = False
+        self.has_spoken = self.is_silent = False
+        self.spoke_s = self.silent_since_s = self._linked_s = self._looked_up_s = time.monotonic()
+        self._lookup = Lookup(endpoint)
+        self._address = self._lookup.address
+        if self._address is not None:
+            endpoints.connect(self.socket, self._address)
+
+    @property
+    def is_connected(self) -> bool:
+        return self._has_shaken_hands and not self._is_cut
+
+    def set_queue_length(self, messages: int) -> None:
+        """Lengthen it only while the link is down, or ZeroMQ may never wake the side that fills it."""
+        if messages != self._queue_length:
+            self._queue_length = messages
+            self.socket.set(zmq.RCVHWM, messages)
+
+    def revive(self, now_s: float) -> str | None:
+        """Reconnect if the link has stayed cut since the previous call. Returns what had cut it."""
+        was_cut = self._is_cut
+        while (notice := receive(self._monitor)) is not None:
+            kind = int.from_bytes(notice[0][:2], sys.byteorder)
+            was_cut, self._is_cut = False, kind == zmq.EVENT_DISCONNECTED
+            if not self._is_cut:
+                self._has_shaken_hands = kind == zmq.EVENT_HANDSHAKE_SUCCEEDED
+        if self.is_connected:
+            self._linked_s = now_s
+            return None
+        if now_s - self._looked_up_s >= _LOOK_UP_AGAIN_S:
+            self._looked_up_s = now_s
+            self._lookup.refresh()
+        # Disconnecting would discard the messages that came before the cut and are still waiting.
+        if not (was_cut or self._lookup.address != self._address) or self.socket.poll(0):
+            return None
+        cause = "oversize" if self._has_shaken_hands else "handshake"
+        self._reconnect()
+        return cause if was_cut else None
+
+    def has_fallen_silent(self, now_s: float, silent_after_s: float) -> bool:
+        quiet_s = now_s - self.spoke_s
+        return quiet_s >= silent_after_s or min(quiet_s, now_s - self._linked_s) >= _LINK_DOWN_S
+
+    def _reconnect(self) -> None:
+        self._is_cut = self._has_shaken_hands = False
+        if self._address is not None:
+            with suppress(zmq.ZMQError):
+                self.socket.disconnect(self._address)
+        self._address = self._lookup.address
+        if self._address is not None:
+            with suppress(zmq.ZMQError):  # The link then stays down, and the status says so.
+                self.socket.connect(self._address)
+
+
+class Inputs:
+    """ZeroMQ counts its queues in messages, and a queue that is long enough for a burst would hold
+    gigabytes of large ones. So messages are read ahead as they come, into a queue that counts bytes too.
+    ZeroMQ's own is cut short as soon as a large one shows, or once we no longer see what comes.
+    """
+
+    def __init__(self, gate: Gate, names: list[str], silent_after_s: float, report: Report) -> None:
+        self.links = [Input(gate, endpoint) for endpoint in names]
+        share_bytes = limits.MAX_SOCKET_QUEUE_BYTES // len(names)
+        self._large_bytes = share_bytes // limits.MAX_INPUT_QUEUE
+        self._short_queue = max(1, share_bytes // limits.MAX_FRAME_BYTES)
+        self.is_closed = False  # Only what has been read ahead is still handed out.
+        self._silent_after_s = silent_after_s
+        self._report = report
+        self._waiting: deque[list[bytes]] = deque()
+        self._waiting_bytes = 0
+        self._read_s = 0.0
+
+    def subscribe(self) -> None:
+        """Call when the loop is about to run, so that nothing piles up unseen during a slow start."""
+        for link in self.links:
+            for topic in TELEMETRY:
+                link.socket.subscribe(topic)
+
+    @property
+    def has_read_ahead(self) -> bool:
+        return bool(self._waiting)
+
+    def has_messages(self) -> bool:
+        self.read_ahead()
+        return bool(self._waiting)
+
+    def take(self) -> list[bytes] | None:
+        """The next message, if one is waiting."""
+        self.read_ahead()
+        if not self._waiting:
+            return None
+        frames = self._waiting.popleft()
+        self._waiting_bytes -= sum(map(len, frames))
+        return frames
+
+    def read_ahead(self) -> None:
+        """Take messages from each input in turn, until none has any or the queue is full. Call it often."""
+        now_s = time.monotonic()
+        if self.is_closed or (self._waiting and now_s - self._read_s < _READ_AHEAD_PERIOD_S):
+            return
+        self._read_s = now_s
+        turns = deque(self.links)
+        while turns and len(self._waiting) < limits.MAX_INPUT_QUEUE:
+            if self._waiting_bytes >= limits.MAX_INPUT_QUEUE_BYTES:
+                break
+            link = turns.popleft()
+            if (frames := receive(link.socket)) is not None:
+                self._waiting.append(frames)
+                self._waiting_bytes += (size_bytes := sum(map(len, frames)))
+                if size_bytes > self._large_bytes:
+                    link.set_queue_length(self._short_queue)
+                link.spoke_s, link.has_spoken = now_s, True
+                turns.append(link)
+        for link in turns:
+            link.set_queue_length(self._short_queue)
+        if turns:  # The next call begins with those that were kept waiting.
+            self.links = [*turns, *(link for link in self.links if link not in turns)]
+
+    def check(self) -> int:
+        """Revive the links and report their silences. Returns how many an oversize frame had cut."""
+        now_s, oversize = time.monotonic(), 0
+        for link in self.links:
+            if (cause := link.revive(now_s)) is not None:
+                oversize += cause == "oversize"
+                self._report(events.INPUT_RECONNECTED, input=link.endpoint, cause=cause)
+            if link.socket.poll(0):  # A stall of our own is no silence.
+                link.spoke_s, link.has_spoken = now_s, True
+            elif not link.is_connected:
+                link.set_queue_length(limits.MAX_INPUT_QUEUE)
+            if not link.is_silent and link.has_fallen_silent(now_s, self._silent_after_s):
+                link.is_silent, link.silent_since_s = True, link.spoke_s
+                self._report(events.INPUT_SILENT, input=link.endpoint, connected=link.is_connected)
+            elif link.is_silent and link.spoke_s > link.silent_since_s:
+                link.is_silent = False
+                self._report(events.INPUT_RESUMED, input=link.endpoint, silent_s=now_s - link.silent_since_s)
+        return oversize
+
+    def health(self) -> dict[str, dict[str, Any]]:
+        now_s = time.monotonic()
+        return {
+            link.endpoint: {
+                "connected": link.is_connected,
+                "silent": link.is_silent,
+                "age_s": now_s - link.spoke_s if link.has_spoken else None,
+            }
+            for link in sorted(self.links, key=lambda link: link.endpoint)
+        }
