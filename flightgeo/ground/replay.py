@@ -65,7 +65,14 @@ class FileReplay:
     def _read_table(self, file: InputFile) -> "DetectionTable":
         from flightgeo.ground.tables.detections import DetectionTable
 
-        return DetectionTable(file, self.dropped)
+        table = DetectionTable(file, self.dropped)
+        for emitter in table.emitters_with_paired_frequencies():
+            if getattr(self.settings.emitter.for_name(emitter), "carrier_jitter_hz", None) is not None:
+                raise InputError(
+                    f"{file.path}: pairs measure only differences of frequency, but carrier_jitter_hz would "
+                    f"take their freq_hz for a Doppler curve. Leave it unset for {emitter or 'them'}."
+                )
+        return table
 
     def _add_navigation(self, orbit_files: list[InputFile]) -> None:
         from flightgeo.ground.orbits.loading import read_orbits

@@ -5,6 +5,7 @@ error goes into its detection, where every pair shares it, and each other satell
 """
 
 import math
+import zlib
 from typing import Annotated, Final, Self
 
 from pydantic import Field, model_validator
@@ -53,7 +54,7 @@ class PairedPulse(Strict):
         if len({self.ref_sat, *(pair.sat for pair in self.pairs)}) <= len(self.pairs):
             raise ValueError("each satellite may appear once, as the reference or in a pair")
         for pair in self.pairs:
-            if not 0 <= self.t_ns + round(pair.tdoa_ns) < 2**63:
+            if not 0 <= self.t_ns + round(pair.tdoa_ns) < 2**63 - 1_000:
                 raise ValueError("tdoa_ns leads out of the range of t_ns")
             if pair.fdoa_hz is not None and not (self.freq_hz and abs(pair.fdoa_hz) < self.freq_hz / 100):
                 raise ValueError("fdoa_hz needs freq_hz, the whole frequency that it is a small part of")
@@ -68,10 +69,11 @@ class PairedPulse(Strict):
     def detections(self) -> list[Toa]:
         """The reference's, and then each pair's."""
         ref_sigma_ns, sigmas_ns = _shared_out([pair.tdoa_sigma_ns for pair in self.pairs], self.ref_sigma_ns)
-        arrivals = {self.ref_sat: (self.t_ns, ref_sigma_ns)}
+        start_ns = self.t_ns + (0 if self.t_ns % 1_000 else int(1_000 * self._dither()))
+        arrivals = {self.ref_sat: (start_ns, ref_sigma_ns)}
         for pair, sigma_ns in zip(self.pairs, sigmas_ns, strict=True):
             rounding_ns2 = 0.0 if pair.tdoa_ns == round(pair.tdoa_ns) else _ROUNDING_NS2
-            arrivals[pair.sat] = self.t_ns + round(pair.tdoa_ns), math.sqrt(sigma_ns**2 + rounding_ns2)
+            arrivals[pair.sat] = start_ns + round(pair.tdoa_ns), math.sqrt(sigma_ns**2 + rounding_ns2)
         frequencies = self._frequencies()
         return [
             Toa(sat=sat, t_ns=t_ns, sigma_ns=sigma_ns, emitter=self.emitter, **frequencies.get(sat, {}))
@@ -85,10 +87,19 @@ class PairedPulse(Strict):
         if not tuned or self.freq_hz is None:
             return {}
         ref_sigma_hz, sigmas_hz = _shared_out([sigma_hz for _, _, sigma_hz in tuned], self.ref_freq_sigma_hz)
-        found = {self.ref_sat: {"freq_hz": self.freq_hz, "freq_sigma_hz": ref_sigma_hz}}
+        freq_hz = self.freq_hz + (0.0 if self.freq_hz % 1 else self._dither())
+        found = {self.ref_sat: {"freq_hz": freq_hz, "freq_sigma_hz": ref_sigma_hz}}
         for (sat, fdoa_hz, _), sigma_hz in zip(tuned, sigmas_hz, strict=True):
-            found[sat] = {"freq_hz": self.freq_hz + fdoa_hz, "freq_sigma_hz": sigma_hz}
+            found[sat] = {"freq_hz": freq_hz + fdoa_hz, "freq_sigma_hz": sigma_hz}
         return found
+
+    def _dither(self) -> float:
+        """From 0 to 1, and always the same for one pulse.
+
+        The service takes a round time or frequency for a rounded measurement, and widens its sigma. A pulse's
+        own may well be round, so all its detections move together by under a microsecond or a hertz.
+        """
+        return zlib.crc32(str(self.t_ns).encode()) / 2**32
 
 
 def _shared_out(pair_sigmas: list[float], ref_sigma: float | None) -> tuple[float, list[float]]:

@@ -9,7 +9,7 @@ from flightgeo.geometry.body import EARTH
 from flightgeo.ground.files.inputs import open_input
 from flightgeo.ground.orbits.loading import load_orbits
 from flightgeo.ground.replay import FileReplay
-from flightgeo.tracking.settings import TrackerSettings
+from flightgeo.tracking.settings import EmitterSettings, TrackerSettings
 from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.telemetry import Nav
 from support import orbit_texts as made
@@ -281,3 +281,10 @@ def test_pairs_give_the_fix_of_the_detections_that_they_were_made_from(replay):
     np.testing.assert_allclose(exact["pos_m"], clean["pos_m"], rtol=0, atol=1e-3)
     np.testing.assert_allclose(exact["cov_m2"], clean["cov_m2"], rtol=1e-6, atol=1e-3)
     assert 1 < cautious["ellipse"]["semi_major_m"] / clean["ellipse"]["semi_major_m"] < 2**0.5
+
+
+def test_pairs_are_not_read_as_the_doppler_curve_of_a_steady_carrier(replay):
+    header = "t_ns,ref,sat,tdoa_ns,tdoa_sigma_ns,emitter,fdoa_hz,fdoa_sigma_hz,freq_mhz"
+    table = f"{header}\n{START_NS + 1},L01,L02,5000,28,B,12.5,0.3,406\n"
+    with pytest.raises(InputError, match="only differences of frequency"):
+        replay(table, OEM, emitter=EmitterSettings().model_copy(update={"carrier_jitter_hz": 0.1}))

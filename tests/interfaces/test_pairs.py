@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from flightgeo_interfaces import Pair, PairedPulse, Publisher, decode
 
-T_NS = 1_450_000_000_000_000_000
+T_NS, FREQ_HZ = 1_450_000_000_000_000_007, 406_000_000.25
 
 
 def pulse_of(sigmas, **fields):
@@ -15,7 +15,7 @@ def pulse_of(sigmas, **fields):
         Pair(sat=f"S{k}", tdoa_ns=1_000 * k, tdoa_sigma_ns=sigma, fdoa_hz=-50 * k, fdoa_sigma_hz=sigma / 100)
         for k, sigma in enumerate(sigmas, 1)
     ]
-    return PairedPulse(**{"ref_sat": "S0", "t_ns": T_NS, "pairs": pairs, "freq_hz": 406e6, **fields})
+    return PairedPulse(**{"ref_sat": "S0", "t_ns": T_NS, "pairs": pairs, "freq_hz": FREQ_HZ, **fields})
 
 
 def claimed(pulse, field):
@@ -59,6 +59,16 @@ def test_rounding_to_whole_nanoseconds_adds_to_the_error():
     assert claimed(pulse, "sigma_ns")[0, 0] == pytest.approx(0.01 + 1 / 12)
 
 
+def test_round_time_and_nominal_frequency_do_not_pass_for_rounded_measurements():
+    stamps_ns = [1_450_000_000_000_000_000 + k * 10**9 for k in range(20)]
+    pulses = [pulse_of([30.0], t_ns=t_ns, freq_hz=406e6).detections() for t_ns in stamps_ns]
+    assert np.gcd.reduce([first.t_ns for first, _ in pulses]) == 1
+    for t_ns, (first, second) in zip(stamps_ns, pulses, strict=True):
+        assert 0 <= first.t_ns - t_ns < 1_000
+        assert 0 < first.freq_hz - 406e6 < 1
+        assert (second.t_ns - first.t_ns, second.freq_hz - first.freq_hz) == pytest.approx((1_000, -50))
+
+
 @pytest.mark.parametrize(
     ("fields", "said"),
     [
@@ -83,7 +93,7 @@ def test_publisher_sends_a_detection_for_each_satellite():
         service.connect(publisher.endpoint)
         publisher.publish_pairs(pulse_of([30.0, 50.0], emitter="B"))
         received = [decode(service.recv_multipart()) for _ in range(3)]
-    assert [(toa.sat, toa.t_ns - T_NS, toa.freq_hz - 406e6, toa.emitter) for toa in received] == [
+    assert [(toa.sat, toa.t_ns - T_NS, toa.freq_hz - FREQ_HZ, toa.emitter) for toa in received] == [
         ("S0", 0, 0, "B"),
         ("S1", 1_000, -50, "B"),
         ("S2", 2_000, -100, "B"),

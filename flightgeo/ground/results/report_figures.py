@@ -70,12 +70,12 @@ def overview_figure(result: ReplayResult, fixes: Iterable[Fix], detailed: list[F
     for fix in detailed:
         _draw_ellipses(chart, fix, candidates(fix)[:1])
     _draw_tracks(chart, result, detailed)
+    if detailed:
+        _draw_satellites(chart, result, sats, max(fix.t_ns for fix in detailed))
     for fix in detailed:
         name = _short(fix.emitter) + ("" if fix.status == "resolved" else "?")
         for mode in _drawn_modes(fix)[: 0 if fix.tentative else 2]:
             chart.label(_normal(result.body, mode), name, fontsize=8)
-    if detailed:
-        _draw_satellites(chart, result, sats, max(fix.t_ns for fix in detailed))
     figure.legend(loc="outside lower center", ncols=4)
     return figure
 

@@ -166,7 +166,9 @@ class ReplaySummary:
             key not in self.alarms and len(self.alarms) >= MAX_KEYS
         ):
             return
-        cause = event.get("cause") or event.get("reason") or event.get("field") or ""
+        cause = (
+            event.get("cause") or event.get("reason") or ("field" in event and f"its {event['field']}") or ""
+        )
         alarm = self.alarms.setdefault(key, Alarm(code, event["text"], key[1], str(cause)))
         alarm.count += count
         if emitter and emitter not in alarm.emitters:

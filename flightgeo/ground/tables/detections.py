@@ -24,11 +24,18 @@ class DetectionTable:
     def __init__(self, file: InputFile, dropped: Counter[str]) -> None:
         self.path = file.path
         self._given = 0
-        self._arrivals = (read_pairs if file.kind is Kind.PAIR_TABLE else _read_detections)(file, dropped)
+        self._is_paired = file.kind is Kind.PAIR_TABLE
+        self._arrivals = (read_pairs if self._is_paired else _read_detections)(file, dropped)
 
     def times_by_satellite(self) -> dict[str, Times]:
         table = self._arrivals
         return {name: table.t_ns[table.satellite == code] for code, name in enumerate(table.satellites)}
+
+    def emitters_with_paired_frequencies(self) -> list[str]:
+        """Those whose frequencies hold only against one another, within each pulse."""
+        table = self._arrivals
+        codes = np.unique(table.emitter[np.isfinite(table.freq_hz)]) if self._is_paired else ()
+        return [table.emitters[code] for code in codes]
 
     def detections(self) -> Iterator[Toa]:
         """Equal times go by the rest of the row, so that the order of the rows never matters."""

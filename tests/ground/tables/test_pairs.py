@@ -4,11 +4,11 @@ from flightgeo_interfaces.errors import InputError
 
 T_NS = 1_240_000_000_123_456_789
 HEADER = "t_ns,reference,sat,TDOA (us),tdoa_sigma_ns,FDOA (Hz),fdoa_sigma_hz,freq_mhz,beacon\n"
-ROWS = f"{T_NS},A,B,-250.125,30,1200.25,0.5,406.025,X\n{T_NS},A,C,100.501,40,-80.75,0.5,406.025,X\n"
+ROWS = f"{T_NS},A,B,-250.125,30,1200.25,0.5,406.0250005,X\n{T_NS},A,C,100.501,40,-80.75,0.5,406.0250005,X\n"
 ARRIVALS = [
-    ("B", T_NS - 250_125, 406_026_200.25),
-    ("A", T_NS, 406_025_000.0),
-    ("C", T_NS + 100_501, 406_024_919.25),
+    ("B", T_NS - 250_125, 406_026_200.75),
+    ("A", T_NS, 406_025_000.5),
+    ("C", T_NS + 100_501, 406_024_919.75),
 ]
 
 
@@ -23,7 +23,7 @@ def test_rows_of_one_pulse_share_one_detection_of_the_reference(read, caplog):
 
 @pytest.mark.parametrize("t_ns", [T_NS, T_NS - 250_125], ids=["one stamp", "the other reference's stamp"])
 def test_third_side_of_the_triangle_and_a_repeated_row_add_nothing(read, dropped, t_ns):
-    third = f"{t_ns},B,C,350.626,40,-1281.00,0.5,406.025,X\n"
+    third = f"{t_ns},B,C,350.626,40,-1281.00,0.5,406.0250005,X\n"
     assert read(HEADER + third + ROWS + ROWS) == read(HEADER + ROWS)
     assert +dropped == {"pair_repeated": 3}
 
@@ -51,7 +51,7 @@ def test_stamp_may_be_far_coarser_than_the_difference(read, caplog, t_ns, is_tol
 
 
 def test_frequency_difference_without_a_frequency_is_announced(read, caplog):
-    assert {toa.freq_hz for toa in read(HEADER + ROWS.replace("406.025", ""))} == {None}
+    assert {toa.freq_hz for toa in read(HEADER + ROWS.replace("406.0250005", ""))} == {None}
     assert "have no freq_hz" in caplog.text
 
 
