@@ -7,8 +7,8 @@ from itertools import islice
 from typing import Final
 
 from flightgeo.gateway.downlink import Downlink
+from flightgeo.gateway.packets.housekeeping import ALL_RESET, withdraws
 from flightgeo.gateway.service_client import Requests
-from flightgeo.gateway.urgency import ALL_RESET, withdraws
 from flightgeo.limits import MAX_EMITTERS_IN_REPLY
 from flightgeo.service.logs import log
 from flightgeo_interfaces import CommandError, Event, Fix, InputError, Status

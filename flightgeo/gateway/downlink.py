@@ -12,10 +12,10 @@ from flightgeo.gateway.budget import Urgency, Waiting
 from flightgeo.gateway.packets import layouts
 from flightgeo.gateway.packets.codec import Content, encode
 from flightgeo.gateway.packets.fixes import fix_content
-from flightgeo.gateway.packets.housekeeping import event_content
+from flightgeo.gateway.packets.housekeeping import ALL_RESET, event_content, withdraws
 from flightgeo.gateway.packets.names import digest, short_name
 from flightgeo.gateway.settings import GatewaySettings
-from flightgeo.gateway.urgency import ALL_RESET, event_urgency, fix_urgency, withdraws
+from flightgeo.gateway.urgency import event_urgency, fix_urgency
 from flightgeo_interfaces.fixes import Fix
 from flightgeo_interfaces.housekeeping import Event
 
@@ -109,6 +109,10 @@ class Downlink:
 
     def add_reply(self, content: Content) -> None:
         self._add_notice(_Notice(next(self._numbers), "reply"), content, Urgency.ANSWER)
+
+    def add_complaint(self, cause: str, content: Content) -> None:
+        """Only the newest of each cause waits, so that a stuck uplink cannot crowd out the fixes."""
+        self._waiting.put((content.layout.kind, cause), content, Urgency.ROUTINE)
 
     def add_status(self, content: Content) -> None:
         """Only the newest of its kind waits."""

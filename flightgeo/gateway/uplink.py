@@ -140,5 +140,9 @@ class Uplink:
             "outcome": outcome,
             "reason": cut(printable(reason), layouts.ACK_REASON.max_bytes),
         }
-        self._downlink.add_reply(Content.of(layouts.ACK, {"t_ns": self._downlink.time_ns, **told}))
-        log.info("command", **told, **command.arguments)
+        ack = Content.of(layouts.ACK, {"t_ns": self._downlink.time_ns, **told})
+        if outcome in ("repeated", "unknown"):
+            self._downlink.add_complaint(outcome, ack)
+        else:
+            self._downlink.add_reply(ack)
+            log.info("command", **told, **command.arguments)

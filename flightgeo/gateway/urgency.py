@@ -3,21 +3,16 @@
 import math
 from typing import Final
 
-from flightgeo.common.candidates import WITHDRAWING_CODES
 from flightgeo.gateway.budget import Urgency
 from flightgeo.gateway.packets.codec import Content
 from flightgeo.gateway.packets.fields import Values
+from flightgeo.gateway.packets.housekeeping import withdraws
 from flightgeo.geometry.body import BODIES, east_north
 from flightgeo.geometry.vectors import dot, minus, norm
 from flightgeo_interfaces.housekeeping import Event
 
-ALL_RESET: Final = "all_reset"
 # A refinement that changes the ellipse's length by this factor is not small.
 _LARGE_CHANGE: Final = 2.0
-
-
-def withdraws(event: Event) -> bool:
-    return event.code == ALL_RESET or event.code in WITHDRAWING_CODES
 
 
 def event_urgency(event: Event) -> Urgency:

@@ -7,9 +7,8 @@ from typing import Any, Final
 
 from flightgeo.gateway.packets import layouts
 from flightgeo.gateway.packets.fixes import fix_from
-from flightgeo.gateway.packets.housekeeping import event_from
+from flightgeo.gateway.packets.housekeeping import ALL_RESET, event_from, withdraws
 from flightgeo.gateway.packets.names import digest
-from flightgeo.gateway.urgency import ALL_RESET, withdraws
 from flightgeo.ground.files.inputs import InputFile, Kind
 from flightgeo.ground.files.packets import Packet, read_packets
 from flightgeo.ground.files.reading import warn
@@ -55,8 +54,8 @@ class PacketReplay:
     def steps(self) -> Iterator[tuple[None, list[Output]]]:
         for packet in self._packets:
             try:
-                if packet.layout is layouts.EVENT:
-                    yield None, self._event(packet.values)
+                if packet.layout.family == "event":
+                    yield None, self._event(packet)
                 elif packet.layout is layouts.ROSTER:
                     yield None, self._roster(packet)
                 elif packet.layout.family == "fix":
@@ -79,10 +78,11 @@ class PacketReplay:
         fields = {**fix.model_dump(exclude_none=True), "pulse_used": packet.values["pulse_used"] == "yes"}
         return [("fix", fields)] if is_new else []
 
-    def _event(self, values: dict[str, Any]) -> list[Output]:
+    def _event(self, packet: Packet) -> list[Output]:
+        values, listed = packet.values, self._lists[packet.apid]
         told = event_from(values, _MEANINGS.get(values["code"], "An event of a newer version."))
         withdrawn = False
-        for listed in self._lists.values() if withdraws(told) else ():
+        if withdraws(told):
             for name in list(listed) if told.code == ALL_RESET else [values["emitter"]]:
                 withdrawn |= listed.pop(name, None) is not None
         if values in self._events and not withdrawn:

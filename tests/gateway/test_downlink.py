@@ -74,7 +74,8 @@ def test_withdrawal_takes_the_waiting_fix_and_is_not_overtaken_by_a_new_track(do
     downlink.add_event(event("emitter_expired", emitter="chance"))
     downlink.add_event(event("emitter_reset", emitter="a"))
     downlink.add_fix(numbered_fix(2, "a"))
-    assert told(downlink) == ["emitter_reset", "a"]
+    withdrawal, fix = map(parsed, drained(downlink))
+    assert (withdrawal["code"], fix["seq"], withdrawal["apid"]) == ("emitter_reset", 2, fix["apid"])
     downlink.begin_contact()
     assert told(downlink) == ["a", "roster"]
 

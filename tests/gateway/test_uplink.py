@@ -132,7 +132,14 @@ def test_repeat_does_nothing_but_a_restarted_count_with_a_new_time_is_a_new_comm
     first, later = (sealed(time.to_bytes(5) + b"\x20\xf6\x86", 1) for time in (10, 11))
     rig.feed(first + telecommand("noop", count=2) + first + later)
     assert rig.service.calls == [("reset_all",), ("noop",), ("reset_all",)]
-    assert [ack["outcome"] for ack in rig.acks()] == ["done", "done", "repeated", "done"]
+    assert [ack["outcome"] for ack in rig.acks()] == ["done", "done", "done", "repeated"]
+
+
+def test_stuck_uplink_takes_next_to_nothing_of_the_downlink():
+    rig = Rig()
+    rig.feed((telecommand("noop") + sealed(b"unknown", 1)) * 500)
+    assert [ack["outcome"] for ack in rig.acks()] == ["done", "unknown", "repeated"]
+    assert rig.uplink.counts == {"commands_done": 1, "uplink_repeated": 499, "uplink_unknown": 500}
 
 
 def test_shortened_name_that_is_not_known_reaches_no_emitter():

@@ -5,13 +5,19 @@ import math
 from collections.abc import Iterator
 from typing import Any, Final
 
+from flightgeo.common.candidates import WITHDRAWING_CODES
 from flightgeo.gateway.packets import layouts
 from flightgeo.gateway.packets.codec import Content
 from flightgeo.gateway.packets.fields import PacketError, Values, cut
 from flightgeo.gateway.packets.names import short_name
 from flightgeo_interfaces.housekeeping import Event, Status
 
+ALL_RESET: Final = "all_reset"
 _NAME_FIELDS: Final = ("into", "sat")
+
+
+def withdraws(event: Event) -> bool:
+    return event.code == ALL_RESET or event.code in WITHDRAWING_CODES
 
 
 def event_content(event: Event) -> Content:
@@ -30,7 +36,7 @@ def event_content(event: Event) -> Content:
         "emitter": short_name(event.emitter or ""),
         "details": _fitted(details, layouts.EVENT_DETAILS.max_bytes),
     }
-    return Content.of(layouts.EVENT, values)
+    return Content.of(layouts.WITHDRAWAL if withdraws(event) else layouts.EVENT, values)
 
 
 def event_from(values: Values, text: str) -> Event:

@@ -78,7 +78,7 @@ FIX_START: Final[tuple[Field, ...]] = (
     Choice("pulse_used", 1, "Whether the newest pulse had a part in it", _YES_NO),
     Choice("body", 2, "Where the emitter is", ("earth", "mars")),
     Integer("candidates_sent", 3, "How many candidates this packet holds"),
-    Integer("candidates", 8, "How many the fix has"),
+    Integer("candidates", 8, "How many candidates the fix has"),
     _probability("leftover_probability", "The chance that it is at none of those sent, rounded up"),
     _EMITTER,
 )
@@ -87,15 +87,17 @@ PLACE: Final[tuple[Field, ...]] = (
     Integer("lat_deg", 32, "Geodetic latitude", True, ANGLE_STEP_DEG, "deg"),
     Integer("lon_deg", 32, "Longitude, east", True, ANGLE_STEP_DEG, "deg"),
     Real("alt_m", 32, "Altitude above the ellipsoid", "m"),
-    Integer("alt_sigma_m", 16, "Its one-sigma error, rounded up", unit="m"),
+    Integer("alt_sigma_m", 16, "The altitude's one-sigma error, rounded up", unit="m"),
     Real("semi_major_m", 32, "The 95 % ellipse's longer semi-axis, rounded up", "m"),
-    Real("semi_minor_m", 32, "Its shorter one, rounded up", "m"),
-    Real("azimuth_deg", 32, "The longer one's direction, clockwise from north", "deg"),
+    Real("semi_minor_m", 32, "The 95 % ellipse's shorter semi-axis, rounded up", "m"),
+    Real("azimuth_deg", 32, "The longer axis's direction, clockwise from north", "deg"),
 )
 MOTION: Final[tuple[Field, ...]] = (
     _speed("vel_east_mps", "Velocity to the east"),
     _speed("vel_north_mps", "Velocity to the north"),
-    _speed("vel_sigma_mps", "Its one-sigma error in the worst direction, rounded up", signed=False),
+    _speed(
+        "vel_sigma_mps", "The velocity's one-sigma error in the worst direction, rounded up", signed=False
+    ),
 )
 
 
@@ -147,6 +149,15 @@ EVENT: Final = Layout(
         EVENT_DETAILS,
     ),
 )
+# An archive keeps the order only within an APID, and a withdrawal must stay in order with the fixes.
+WITHDRAWAL: Final = Layout(
+    "withdrawal",
+    0xF609,
+    "fix",
+    "An event that withdraws emitters, with an event's fields",
+    EVENT.fields,
+    "event",
+)
 STATUS: Final = Layout(
     "status",
     0xF603,
@@ -165,8 +176,8 @@ STATUS: Final = Layout(
         Integer("banks", 32, "Emitters in the store"),
         Integer("waiting_detections", 24, "Detections whose pulse is still open"),
         Integer("satellites", 8, "Satellites known"),
-        Integer("suspects", 8, "How many of them are suspect"),
-        Integer("latency_max_s", 16, "The longest in the status's own second", step=1e-3, unit="s"),
+        Integer("suspects", 8, "Satellites that are suspect"),
+        Integer("latency_max_s", 16, "The longest latency in the status's own second", step=1e-3, unit="s"),
         Integer("memory_mib", 16, "The service's resident memory", unit="MiB"),
     ),
 )
@@ -202,11 +213,11 @@ ACK: Final = Layout(
     (
         _STREAM_TIME,
         Integer("command_count", 16, "The command's sequence count"),
-        Text("command", MAX_NAME_BYTES, "Its name, or empty if it is unknown"),
+        Text("command", MAX_NAME_BYTES, "The command's name, or empty if it is unknown"),
         Choice(
             "outcome",
             8,
-            "After no_answer, the service may or may not have carried it out",
+            "What became of the command. After no_answer, it may or may not have run",
             ("done", "refused", "no_answer", "repeated", "unknown"),
         ),
         ACK_REASON,
@@ -228,7 +239,7 @@ SATELLITE: Final = Layout(
         Integer("left_out", 32, "Detections left out"),
         Real("left_out_share", 32, "The share of recent ones left out"),
         Real("residual_mean_ns", 32, "Its recent residuals' mean", "ns"),
-        Real("residual_rms_sigmas", 32, "Their root mean square"),
+        Real("residual_rms_sigmas", 32, "The recent residuals' root mean square"),
         Real("clock_bias_ns", 32, "Its clock's estimated bias", "ns"),
         Text("sat", MAX_NAME_BYTES, "Its name, shortened if it is long"),
     ),
@@ -241,7 +252,18 @@ FIGURE: Final = Layout(
     "Any other number of the status that is not zero, in answer to status",
     (_STREAM_TIME, Real("value", 64, "The number"), FIGURE_NAME),
 )
-TELEMETRY: Final = (*FIXES.values(), ROSTER, EVENT, STATUS, GATEWAY, ACK, LISTED, SATELLITE, FIGURE)
+TELEMETRY: Final = (
+    *FIXES.values(),
+    ROSTER,
+    WITHDRAWAL,
+    EVENT,
+    STATUS,
+    GATEWAY,
+    ACK,
+    LISTED,
+    SATELLITE,
+    FIGURE,
+)
 
 _NAMED: Final = Text("emitter", MAX_NAME_BYTES, "The emitter's name, as it comes down", padded=True)
 COMMANDS: Final = (
