@@ -1,20 +1,23 @@
-"""The soak test: kills at random moments, then a week of stream time in flat memory.
+"""The soak test: kills at random moments, troubles in mid-pass, and a week of stream time in flat memory.
 
-python tests/soak.py                       # in full
-python tests/soak.py --kills 5 --days 0.5  # a short run
+python tests/soak.py                                     # in full
+python tests/soak.py --kills 5 --troubles 15 --days 0.5  # a short run
 """
 
 import argparse
 import random
 import sys
 import time
+from collections import Counter
 
 import msgpack
 
 from flightgeo.service.recording.playback import Playback, recordings_in
 from flightgeo_interfaces import to_map
+from support import troubles
 from support.service import Bench
-from support.traffic import PULSES, SECOND_NS, frames, one_pass, unbroken_fixes
+from support.traffic import PULSES, SECOND_NS, frames, one_pass, split, unbroken_fixes
+from support.troubles import Round, SoakError, require, send_and_wait
 
 EMITTERS_PER_KILL = 6
 PASS_PERIOD_S = 600
@@ -22,15 +25,9 @@ STANDING_EMITTERS = 8
 MAX_GROWTH = 1.03
 # A small cap, so that kills also land in rotations, and the week goes through many.
 CONFIG = "[recording]\nmax_mb = 4"
-
-
-class SoakError(Exception):
-    pass
-
-
-def require(holds, failure):
-    if not holds:
-        raise SoakError(failure)
+# Floods reach the store's cap, which must spare the established banks.
+TROUBLED_CONFIG = "[recording]\nmax_mb = 32\n[store]\nmax_mb = 16"
+WATCHDOG_S = 30.0
 
 
 def plain(fix):
@@ -62,9 +59,7 @@ def kill_and_restart(bench, messages, expected, rng):
         # The service catches up to a random detection, so the kill finds it at work on the next ones.
         detections = [index for index, message in enumerate(messages) if message["topic"] == "toa"]
         cut = rng.choice(detections)
-        accepted = bench.status().accepted
-        bench.send(messages[:cut])
-        bench.status_after(accepted["nav"] + accepted["toa"] + cut)
+        send_and_wait(bench, messages[:cut])
         bench.send(messages[cut : cut + rng.choice((20, 60))])
         time.sleep(10 ** rng.uniform(-4, -1.7))
     bench.kill()
@@ -120,11 +115,77 @@ def soak_kills(kills, rng):
     print(f"  the surviving recordings replay {replayed} outputs bit for bit")
 
 
+def troubled_pass(bench, trouble, later_ns, banks, rng):
+    """Returns the round, and the fixes of the pass's own pulses."""
+    names = [f"T{later_ns}-{index}" for index in range(EMITTERS_PER_KILL)]
+    messages = one_pass(names, later_ns, seed=rng.randrange(5))
+    expected = [plain(fix) for fix in unbroken_fixes(messages)]
+    first, rest = split(messages, pulses := rng.randrange(5, PULSES))
+    done = pulses * len(names)
+
+    def own_fixes(wanted):
+        keys = {(fix["emitter"], fix["t_ns"]) for fix in wanted}
+        for key in keys:
+            bench.wait_for("fix", lambda fix, key=key: (fix["emitter"], fix["t_ns"]) == key)
+        return [fix for fix in bench.heard["fix"] if (fix["emitter"], fix["t_ns"]) in keys]
+
+    send_and_wait(bench, first)
+    fixes = own_fixes(expected[:done])
+    banks.update({fix["emitter"]: fix["modes"] for fix in fixes})
+    # A kill or a jump in time costs the last states, so those come again.
+    round_ = Round(bench, rng, first, troubles.only("nav", first)[-3:] + rest, banks)
+    trouble(round_)
+    send_and_wait(bench, round_.rest)
+    fixes += own_fixes(expected[done:])
+    for name in filter(banks.__contains__, names):
+        own = [plain(fix) for fix in fixes if fix["emitter"] == name]
+        require(
+            own == [fix for fix in expected if fix["emitter"] == name],
+            f"{trouble.__name__} changed the fixes of {name}",
+        )
+        banks[name] = own[-1]["modes"]
+    return round_, fixes
+
+
+def soak_troubles(count, rng):
+    """Each comes in the middle of a pass, which must end as if nothing had happened, or say what it lost."""
+    banks, thrown, last_seq, longest_answer_s = {}, Counter(), -1, 0.0
+    with Bench(TROUBLED_CONFIG, record=True) as bench:
+        bench.start()
+        for index in range(count):
+            kind, trouble = (
+                ("time glitches", rng.choice(troubles.GLITCHES)),
+                ("flipped bits", troubles.flipped_bit),
+                ("time glitches", rng.choice(troubles.GLITCHES)),
+                ("flipped bits", troubles.flipped_bit),
+                ("floods", troubles.flood),
+            )[index % 5]
+            round_, fixes = troubled_pass(bench, trouble, index * PASS_PERIOD_S * SECOND_NS, banks, rng)
+            thrown[kind] += 1
+            longest_answer_s = max(longest_answer_s, round_.longest_answer_s)
+            numbers = [last_seq, *(fix["seq"] for fix in fixes)]
+            require(numbers == sorted(set(numbers)), f"{trouble.__name__}: a seq was used again")
+            last_seq = numbers[-1]
+        with bench.controller() as controller:
+            for name, modes in banks.items():
+                require(to_map(controller.fix(name))["modes"] == modes, f"{name}: the bank was lost later on")
+        require(bench.stop() == 0, "the stop could not save")
+        replayed = verify_recordings(bench)
+    require(longest_answer_s < WATCHDOG_S, "a flood kept the service from answering")
+    lost = count * EMITTERS_PER_KILL - len(banks)
+    print(", ".join(f"{times} {kind}" for kind, times in thrown.items()))
+    print(f"  {len(banks)} banks ended as in an unbroken run, and flipped bits cost {lost}, all noticed")
+    print(f"  in a flood, an answer took {longest_answer_s:.2f} s at most")
+    print(f"  the surviving recordings replay {replayed} outputs bit for bit")
+
+
 def week_pass(index, rng):
     """Standing emitters, one without a name, and the rubbish that a real bus carries."""
     later_ns, seed = index * PASS_PERIOD_S * SECOND_NS, index % 50
     messages = one_pass([*(f"E{number}" for number in range(STANDING_EMITTERS)), None], later_ns, seed)
     sent = []
+    if index % 10 == 9:  # Time jumps away and back.
+        sent += map(frames, troubles.shifted(troubles.only("nav", messages)[:3], -7_168 * troubles.DAY_S))
     for message in messages:
         sent.append(frames(message))
         if rng.random() < 0.02:
@@ -161,7 +222,8 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--kills", type=int, default=200, help="0 skips this part (default: %(default)s)")
+    parser.add_argument("--kills", type=int, default=1_000, help="0 skips this part (default: %(default)s)")
+    parser.add_argument("--troubles", type=int, default=150, help="0 skips this part (default: %(default)s)")
     parser.add_argument("--days", type=float, default=7.0, help="0 skips this part (default: %(default)s)")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
@@ -169,6 +231,8 @@ def main():
     try:
         if arguments.kills:
             soak_kills(arguments.kills, rng)
+        if arguments.troubles:
+            soak_troubles(arguments.troubles, rng)
         if arguments.days:
             soak_week(arguments.days, rng)
     except SoakError as error:

@@ -175,6 +175,8 @@ class Bench:
 
     def _listen_until(self, condition, what):
         def check():
+            if found := condition():
+                return found
             self.listen(0.01)
             found = condition()
             assert found or self.process.poll() is None, (self.folder / "log").read_text()
