@@ -13,7 +13,8 @@ from flightgeo.service.recording.playback import Playback, is_recording, recordi
 from flightgeo.service.recording.verification import Verification
 from flightgeo.service.settings import Settings
 from flightgeo.service.systemd import Notifier
-from flightgeo_interfaces import InputError, to_map
+from flightgeo.tracking.tracker import Tracker
+from flightgeo_interfaces import InputError, from_map, to_map
 from support.service import Bench, flightgeo
 from support.traffic import PULSES, SECOND_NS, frames, one_pass, split, unbroken_fixes
 
@@ -198,6 +199,37 @@ def test_a_cut_file_that_is_also_damaged_is_left_as_it_is(tmp_path, short_flight
     (path := tmp_path / "recordings" / file_format.file_name(1)).write_bytes(data)
     fly(tmp_path, one_pass()[:1])
     assert path.read_bytes() == data
+
+
+def test_a_snapshot_of_format_1_carries_on_with_its_waiting_pulse():
+    first, rest = split(one_pass(), 0)
+    states = [message for message in first + rest if message["topic"] == "nav"][:6]
+    heard = [message for message in rest if message["topic"] == "toa"][:3]
+    navigation = {}
+    for nav in states:
+        variance_m2 = nav["pos_sigma_m"] ** 2
+        covariance_m2 = [variance_m2, 0.0, 0.0, variance_m2, 0.0, variance_m2]
+        state = [
+            nav["t_ns"],
+            nav["pos_m"],
+            nav["vel_mps"],
+            covariance_m2,
+            nav.get("vel_sigma_mps", 0.05) ** 2,
+        ]
+        navigation.setdefault(nav["sat"], []).append(state)
+    detections = [[toa["sat"], toa["t_ns"], toa["sigma_ns"], 0.0, 0.0] for toa in heard[:2]]
+    now_ns = heard[0]["t_ns"]
+    snapshot = {
+        "format": 1,
+        "clock": [now_ns, {message["sat"]: message["t_ns"] for message in states + heard[:2]}, {}],
+        "navigation": navigation,
+        "groups": [["beacon", detections, now_ns, 700_000, now_ns + 2 * SECOND_NS, False]],
+        "counts": [0, {}, {}],
+    }
+    tracker = Tracker(Settings())
+    tracker.restore(msgpack.packb(snapshot))
+    ((_, fix),) = tracker.handle(from_map(heard[2]))
+    assert msgpack.unpackb(msgpack.packb({**fix, "seq": 0})) == unbroken_fixes(states + heard)[0]
 
 
 def test_a_gzipped_copy_is_read_and_counts_once(tmp_path, short_flight):
