@@ -50,7 +50,7 @@ def check(
 
 
 def _wipe(scenario: Scenario, feed: Publisher, output: Subscriber, timeout_s: float) -> None:
-    """Turns the service's time back to 1980, which ends every bank, and waits until its status says so.
+    """Turns the service's time back to 1980, so that banks start afresh, and waits until its status says so.
 
     This needs no control socket, and proves both links before anything is judged.
     """
