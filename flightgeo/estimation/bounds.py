@@ -17,6 +17,7 @@ def error_bounds_m(model: Model, position_m: Vec3, pulses: list[Pulse]) -> list[
     """
     if not pulses:
         return []
+    pulses = [model.described(pulse) for pulse in pulses]
     radius_m = model.body.radius_m
     hypothesis = window(model, site_at(model.body, position_m), pulses[0], radius_m)
     bounds_m: list[float] = []

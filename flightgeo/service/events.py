@@ -36,11 +36,6 @@ ALL_RESET: Final = EventKind(
     "all_reset", "info", "A command deleted every bank, all navigation and the stream's time.", False
 )
 COUNTERS_RESET: Final = EventKind("counters_reset", "info", "A command set the counters to zero.")
-SATELLITE_SUSPECT: Final = EventKind(
-    "satellite_suspect",
-    "warning",
-    "A satellite keeps disagreeing with the others: check its clock and orbit.",
-)
 STORE_DEGRADED: Final = EventKind(
     "store_degraded", "error", "The store cannot be written. Fixes go on, and changes wait in memory."
 )
@@ -78,7 +73,6 @@ EVENTS: Final = (
     EMITTER_RESET,
     ALL_RESET,
     COUNTERS_RESET,
-    SATELLITE_SUSPECT,
     STORE_DEGRADED,
     STORE_RECOVERED,
     STORE_DAMAGED,

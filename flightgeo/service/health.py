@@ -24,7 +24,6 @@ class Health:
         }
         self._started_s = time.monotonic()
         self.inputs: Callable[[], dict[str, dict[str, Any]]] = dict  # the loop has the sockets
-        self._suspects: set[str] = set()
         self.reset_counters()
 
     def reset_counters(self) -> None:
@@ -72,12 +71,6 @@ class Health:
             "store": store,
             "recorder": recorder,
         }
-
-    def new_suspects(self, status: dict[str, Any]) -> list[str]:
-        """The satellites that have become suspect since the previous call."""
-        known = self._suspects
-        self._suspects = {name for name, satellite in status["satellites"].items() if satellite["suspect"]}
-        return sorted(self._suspects - known)
 
 
 def _resident_bytes() -> int:

@@ -95,8 +95,6 @@ class Pipeline:
     def queue_status(self) -> None:
         status = self.status()
         self.health.restart_latency()
-        for name in self.health.new_suspects(status):
-            self.report(events.SATELLITE_SUSPECT, sat=name)
         self._queue(self.outbox.stamp([("status", status)]))
 
     def save(self, *, for_restart: bool = False) -> None:

@@ -57,7 +57,32 @@ BANK_RESTORED: Final = EventKind(
     "bank_restored", "info", "Time has returned to a bank that was set aside, and it carries on."
 )
 FREQUENCY_IGNORED: Final = EventKind(
-    "frequency_ignored", "warning", "A detection has freq_hz but no freq_sigma_hz, so only its time is used."
+    "frequency_ignored",
+    "warning",
+    "A satellite's frequencies cannot be used as given, so only its times are.",
+)
+NAV_INCONSISTENT: Final = EventKind(
+    "nav_inconsistent",
+    "error",
+    "A satellite's states contradict one another, and are not used until they agree.",
+)
+INPUT_ROUNDED: Final = EventKind(
+    "input_rounded", "warning", "A field comes in steps far coarser than its sigma, so that sigma is raised."
+)
+EMITTER_INCONSISTENT: Final = EventKind(
+    "emitter_inconsistent",
+    "warning",
+    "No place explains the emitter's pulses, under any fault that is modelled.",
+)
+SATELLITE_SUSPECT: Final = EventKind(
+    "satellite_suspect",
+    "warning",
+    "A satellite keeps disagreeing with the others: check its clock and orbit.",
+)
+IONOSPHERE_UNMODELLED: Final = EventKind(
+    "ionosphere_unmodelled",
+    "info",
+    "No carrier is known, so the ionosphere cannot be modelled. Send freq_hz, or set emitter.carrier_hz.",
 )
 BANK_DAMAGED: Final = EventKind("bank_damaged", "error", "A stored bank is unreadable, so it starts afresh.")
 UPDATE_FAILED: Final = EventKind("update_failed", "error", "An unexpected error cost one emitter one pulse.")
@@ -73,6 +98,11 @@ EVENTS: Final = (
     BANK_SET_ASIDE,
     BANK_RESTORED,
     FREQUENCY_IGNORED,
+    NAV_INCONSISTENT,
+    INPUT_ROUNDED,
+    EMITTER_INCONSISTENT,
+    SATELLITE_SUSPECT,
+    IONOSPHERE_UNMODELLED,
     BANK_DAMAGED,
     UPDATE_FAILED,
 )
@@ -81,12 +111,13 @@ EVENTS: Final = (
 DROP_CAUSES: Final = {
     "nav_impossible": "The state lies below the surface, or is too far or too fast for an orbit.",
     "nav_repeated": "The satellite already has a state at this time.",
+    "nav_inconsistent": "The satellite's states contradict one another.",
     "too_many_satellites": "The limit on satellites is reached.",
     "too_many_detections": "The limit on waiting detections is reached.",
     "toa_repeated": "A repeat or an echo, or its pulse was already processed.",
     "toa_too_old": "Older than the pulses that the bank remembers, so it may be a repeat.",
     "toa_out_of_step": "Its satellite keeps a time over ten minutes from the stream's.",
-    "toa_alone": "No second satellite reported the pulse.",
+    "toa_alone": "No second satellite reported the pulse, and it is not of a named, steady carrier.",
     "toa_without_nav": "The satellite has no state near the arrival time.",
     "toa_unassigned": "Its unnamed pulse fits two tracks, or no place at all.",
     "toa_singular": "Its pulse has no solution.",

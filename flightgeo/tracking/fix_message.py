@@ -4,7 +4,7 @@ import math
 from typing import Any, Final
 
 from flightgeo.estimation.bank.bank import Bank
-from flightgeo.estimation.bank.belief import RESOLVED, modes, with_doubts
+from flightgeo.estimation.bank.belief import RESOLVED, modes, suspected_faults, with_doubts
 from flightgeo.estimation.filter.pulse import METRES_PER_NS
 from flightgeo.estimation.filter.residuals import Residual
 from flightgeo.estimation.mixture.modes import Mode, horizontal_spread
@@ -26,6 +26,7 @@ def fix_message(emitter: str, bank: Bank, mixture: bool, tentative: bool) -> dic
         "mean": _mean(found),
         "tentative": tentative,
         "detections": [_detection(residual) for residual in bank.residuals],
+        "faults": [_fault(kind, sat, probability) for probability, kind, sat in suspected_faults(bank)],
     }
 
 
@@ -70,6 +71,13 @@ def _mean(found: list[Mode]) -> dict[str, Any]:
         covariance_m2 = blend(covariance_m2, 1.0, own_m2, mode.probability)
     x, y, z = position_m
     return {"pos_m": [x, y, z], "cov_m2": as_rows(covariance_m2)}
+
+
+def _fault(kind: str, sat: str, probability: float) -> dict[str, Any]:
+    described: dict[str, Any] = {"kind": kind, "probability": probability}
+    if sat:
+        described["sat"] = sat
+    return described
 
 
 def _detection(residual: Residual) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from flightgeo.geometry.body import BODIES
 from flightgeo.geometry.vectors import Sym3, isotropic, vec3
 from flightgeo.limits import MAX_WAITING_DETECTIONS, MAX_WAITING_PULSES
 from flightgeo.tracking import events
+from flightgeo.tracking.checks.frequencies import NO_CARRIER, NO_SIGMA
+from flightgeo.tracking.checks.input_checks import InputChecks
 from flightgeo.tracking.reports import Reports
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.stream.backlog import ESTABLISHED_PULSES, DuePulse
@@ -15,7 +17,6 @@ from flightgeo.tracking.stream.formation import Formation
 from flightgeo.tracking.stream.grouping import Grouper
 from flightgeo.tracking.stream.groups import UNNAMED, Detection, Group
 from flightgeo.tracking.stream.navigation import State
-from flightgeo.tracking.stream.pulses import pulse_of
 from flightgeo.tracking.tracks.cache import Tracks, describe
 from flightgeo_interfaces.telemetry import Nav, Toa
 
@@ -30,6 +31,7 @@ class Intake:
         self.formation = Formation(BODIES[settings.body])
         lasting_ns = settings.clock.bias_sigma_ns + settings.navigation.bias_sigma_m / METRES_PER_NS
         self.grouper = Grouper(self.formation, lasting_ns)
+        self.checks = InputChecks(self.formation, reports)
         self.due: list[DuePulse] = []
         self._velocity_sigma_mps = settings.navigation.vel_sigma_mps
         self._clock = reports.clock
@@ -49,7 +51,10 @@ class Intake:
             self._reports.drop("too_many_satellites", 1)
             return
         is_new = satellite.add(state, self._clock.now_ns)
-        self._reports.drop("nav_repeated", int(not is_new))
+        if is_new:
+            self.checks.check_state(satellite, state)
+        else:
+            self._reports.drop("nav_repeated", 1)
         self._release(self.grouper.navigated())
         self._keep_time(satellite.name, state.t_ns, is_new)
 
@@ -57,10 +62,12 @@ class Intake:
         emitter = toa.emitter or UNNAMED
         detection = Detection(toa.sat, toa.t_ns, toa.sigma_ns, 0.0, 0.0)
         freq_hz = toa.freq_hz
-        if freq_hz is not None and toa.freq_sigma_hz is not None:
+        if freq_hz is not None and freq_hz < 1.0:
+            self._reports.event(events.FREQUENCY_IGNORED, {"sat": detection.sat, "cause": NO_CARRIER})
+        elif freq_hz is not None and toa.freq_sigma_hz is not None:
             detection.freq_hz, detection.freq_sigma_hz = freq_hz, toa.freq_sigma_hz
         elif freq_hz is not None:
-            self._reports.event(events.FREQUENCY_IGNORED, {"sat": detection.sat})
+            self._reports.event(events.FREQUENCY_IGNORED, {"sat": detection.sat, "cause": NO_SIGMA})
         # A detection can bear any name, so only satellites that send navigation have a say in the time.
         if detection.sat in self.formation.satellites:
             self._keep_time(detection.sat, detection.t_ns, False)
@@ -88,6 +95,7 @@ class Intake:
         """The waiting pulses, all navigation and the stream's time."""
         self.grouper.release_all()
         self.formation.satellites.clear()
+        self.checks = InputChecks(self.formation, self._reports)
         self._clock.voices.clear()
         self._clock.now_ns = UNKNOWN
 
@@ -155,7 +163,7 @@ class Intake:
         """`before` is the stream's time before the step that released them, if it has just moved."""
         for group in groups:
             try:
-                pulse = pulse_of(group.detections, self.formation)
+                pulse = self.checks.checked(group.emitter, group.detections)
             except Exception as error:
                 self._reports.drop("toa_failed", len(group.detections))
                 self._reports.event(

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Final, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from flightgeo.estimation.effects.altitude import Altitude
+from flightgeo.estimation.effects.carrier import Carrier
 from flightgeo.estimation.effects.clock import ClockBias
 from flightgeo.estimation.effects.ionosphere.effect import (
     LOWEST_CARRIER_HZ,
@@ -15,6 +16,7 @@ from flightgeo.estimation.effects.ionosphere.effect import (
     Ionosphere,
 )
 from flightgeo.estimation.effects.motion import Motion
+from flightgeo.estimation.effects.offsets import FrequencyOffset, TimeOffset
 from flightgeo.estimation.effects.orbit import OrbitError
 from flightgeo.estimation.effects.oscillator import OscillatorBias
 from flightgeo.estimation.effects.troposphere import Troposphere
@@ -50,6 +52,8 @@ class EmitterKeys(Section):
     speed_sigma_mps: Annotated[float, Field(ge=0, le=1_000)] | None = None
     speed_tau_s: CorrelationTime | None = None
     carrier_hz: Annotated[float, Field(ge=LOWEST_CARRIER_HZ, le=1e12)] | None = None
+    carrier_jitter_hz: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    carrier_drift_hzps: Annotated[float, Field(ge=0, le=1e4)] | None = None
 
 
 class EmitterOverride(EmitterKeys):
@@ -147,6 +151,8 @@ class TrackerSettings(Section):
         effects: list[Effect] = [Altitude(altitude_m, sigma_m, self._surface(own))]
         if own.speed_sigma_mps:
             effects.append(Motion(own.speed_sigma_mps, own.speed_tau_s or _SPEED_TAU_S))
+        if own.carrier_jitter_hz is not None:
+            effects.append(Carrier(own.carrier_jitter_hz, own.carrier_drift_hzps or 0.0))
         clock, air = self.clock, self.atmosphere
         if clock.bias_sigma_ns:
             effects.append(ClockBias(clock.bias_sigma_ns, clock.bias_tau_s))
@@ -158,7 +164,7 @@ class TrackerSettings(Section):
             effects.append(Troposphere())
         if self.body == "earth" and air.ionosphere is not False:
             effects.append(Ionosphere(air.vertical_tecu, air.vertical_sigma_tecu, own.carrier_hz or 0.0))
-        return Model(body, altitude_m, effects)
+        return Model(body, altitude_m, [*effects, TimeOffset(), FrequencyOffset()])
 
     def _surface(self, keys: EmitterKeys) -> Surface:
         above = keys.altitude_above

@@ -5,8 +5,9 @@ from typing import Any
 import msgpack
 
 from flightgeo.estimation.bank.advance import advance
-from flightgeo.estimation.bank.bank import SingularGeometry
+from flightgeo.estimation.bank.bank import NoPlaceFits, SingularGeometry
 from flightgeo.estimation.bank.stored import plain
+from flightgeo.estimation.effects.ionosphere.effect import lacks_carrier
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.paper import method as paper
 from flightgeo.estimation.records import values
@@ -14,7 +15,7 @@ from flightgeo.limits import MAX_PULSES_AT_ONCE, MAX_WAITING_DETECTIONS
 from flightgeo.tracking import events
 from flightgeo.tracking.events import Output
 from flightgeo.tracking.fix_message import fix_message
-from flightgeo.tracking.health import SatelliteHealth, note_residuals
+from flightgeo.tracking.health import Health, SatelliteHealth
 from flightgeo.tracking.intake import Intake
 from flightgeo.tracking.reports import Reports
 from flightgeo.tracking.settings import TrackerSettings
@@ -44,7 +45,6 @@ class Tracker:
         era: tuple[int, int] = (0, 0),
         in_slices: bool = False,
     ) -> None:
-        self._clock_sigma_ns = settings.clock.bias_sigma_ns
         self._in_slices = in_slices
         self._clock = StreamClock(UNKNOWN if time_ns is None else time_ns, era[0], era[1])
         self._reports = Reports(self._clock)
@@ -53,7 +53,8 @@ class Tracker:
         self._backlog = Backlog()
         self._eras = Eras(self._tracks, self._reports)
         self._association = Association(self._tracks, self._reports)
-        self._health: dict[str, SatelliteHealth] = {}
+        self._health = Health(self._reports)
+        self._lacks_carrier = False  # and has said so
         self._pulses = 0
 
     @property
@@ -87,7 +88,7 @@ class Tracker:
             is_newcomer = message.sat not in satellites
             self._intake.take_state(message)
             if is_newcomer:  # it may have taken another's place
-                self._health = {name: own for name, own in self._health.items() if name in satellites}
+                self._health.keep_only(list(satellites))
         self._process_due()
         if self._clock.now_ns != before_ns:
             self._expire_tracks()
@@ -127,7 +128,7 @@ class Tracker:
         satellites: dict[str, Any] = {}
         for name, satellite in sorted(self._intake.formation.satellites.items()):
             gap_ns = None if self._clock.now_ns == UNKNOWN else satellite.gap_ns(self._clock.now_ns)
-            summary = self._health.get(name, SatelliteHealth()).summary(self._clock_sigma_ns)
+            summary = self._health.satellites.get(name, SatelliteHealth()).summary()
             satellites[name] = {"nav_age_s": None if gap_ns is None else gap_ns * 1e-9, **summary}
         return {
             "pulses": self._pulses,
@@ -157,13 +158,13 @@ class Tracker:
         """Forget every emitter, all navigation and the stream's time."""
         self._intake.forget()
         self._backlog = Backlog()
-        self._health.clear()
+        self._health.satellites.clear()
         self._tracks.clear()
         self._association = Association(self._tracks, self._reports)
 
     def reset_counters(self) -> None:
         self._reports.dropped.clear()
-        self._health.clear()
+        self._health.satellites.clear()
         self._pulses = 0
 
     def snapshot(self) -> bytes:
@@ -172,8 +173,9 @@ class Tracker:
         packed["counts"] = [
             self._pulses,
             self.dropped,
-            {name: values(own) for name, own in self._health.items()},
+            {name: values(own) for name, own in self._health.satellites.items()},
         ]
+        packed["checks"] = [self._intake.checks.packed(), self._lacks_carrier]
         return bytes(msgpack.packb(packed, default=plain))
 
     def restore(self, snapshot: bytes) -> None:
@@ -183,7 +185,10 @@ class Tracker:
             packed, self._clock, self._intake.grouper, self._backlog, self._tracks.model_for(UNNAMED)
         )
         self._pulses, self._reports.dropped, health = packed["counts"]
-        self._health = {name: SatelliteHealth(*own) for name, own in health.items()}
+        self._health.satellites = {name: SatelliteHealth(*own) for name, own in health.items()}
+        if "checks" in packed:  # format 1 had none
+            checks, self._lacks_carrier = packed["checks"]
+            self._intake.checks.restore(checks, self._tracks.model_for(UNNAMED))
 
     def _waiting_detections(self) -> int:
         return self._intake.grouper.waiting_detections + self._backlog.detections
@@ -207,7 +212,7 @@ class Tracker:
     def _process(self, due: DuePulse) -> None:
         count = len(due.pulse.receptions)
         try:
-            if count < 2:
+            if count < 2 and not self._is_steady(due):
                 self._reports.drop("toa_alone", count)
                 return
             track = self._track_for(due.emitter, due.pulse, due.moment)
@@ -218,11 +223,17 @@ class Tracker:
             self._reports.event(
                 events.SINGULAR_GEOMETRY, {"emitter": due.emitter or None, "cause": str(singular)}
             )
+            if isinstance(singular, NoPlaceFits) and due.emitter != UNNAMED:
+                self._reports.event(events.EMITTER_INCONSISTENT, {"emitter": due.emitter})
         except Exception as error:  # banks are replaced whole, so this one is as it was
             self._reports.drop("toa_failed", count)
             self._reports.event(
                 events.UPDATE_FAILED, {"emitter": due.emitter or None, "cause": describe(error)}
             )
+
+    def _is_steady(self, due: DuePulse) -> bool:
+        """Whether the frequency alone is a measurement. Without a name, it could be anybody's."""
+        return due.emitter != UNNAMED and self._tracks.model_for(due.emitter).described(due.pulse).is_steady()
 
     def _track_for(self, emitter: str, pulse: Pulse, moment: Moment) -> Track | None:
         if emitter == UNNAMED:
@@ -243,16 +254,22 @@ class Tracker:
         )
         tentative = track.tentative and not is_confirmed(bank)
         fix = fix_message(track.emitter, bank, by_mixture, tentative) if bank.has_estimate() else None
+        was_inconsistent = track.bank.has_estimate() and track.bank.is_inconsistent()
         track.bank, track.tentative, track.seeds = bank, tentative, None
         track.take(pulse, moment)
         self._tracks.put(track)
         self._pulses += 1
         if restarted:
             self._reports.event(events.EMITTER_RESTARTED, {"emitter": track.emitter})
+        if fix is not None and not was_inconsistent and bank.is_inconsistent():
+            self._reports.event(events.EMITTER_INCONSISTENT, {"emitter": track.emitter})
+        if not self._lacks_carrier and lacks_carrier(bank.model, pulse):
+            self._lacks_carrier = True
+            self._reports.event(events.IONOSPHERE_UNMODELLED, {"emitter": track.emitter})
         if bank.fault:
             self._reports.event(events.SINGULAR_GEOMETRY, {"emitter": track.emitter, "cause": bank.fault})
         if fix is not None:
-            note_residuals(self._health, bank, fix["status"] == "resolved")
+            self._health.note_fix(bank, fix["status"] == "resolved")
             self._reports.outputs.append(("fix", fix))
         if track.unnamed:
             self._association.note(track)

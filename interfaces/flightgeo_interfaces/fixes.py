@@ -55,6 +55,14 @@ class Detection(Strict):
     freq_residual_sigmas: float | None = None
 
 
+class Fault(Strict):
+    """A lasting fault that the fix allows for. Without `sat`, it is of all satellites or of the emitter."""
+
+    kind: str
+    sat: Name | None = None
+    probability: float
+
+
 class Fix(Strict):
     """An emitter's estimate after one pulse. Modes come most probable first.
 
@@ -72,3 +80,4 @@ class Fix(Strict):
     mean: Mean
     tentative: bool = False
     detections: list[Detection]
+    faults: list[Fault] = Field(default_factory=list)

@@ -18,6 +18,7 @@ class SatelliteHealth(Strict):
     left_out_share: float
     clock_bias_ns: float
     suspect: bool
+    cause: str | None = None
 
 
 class InputHealth(Strict):

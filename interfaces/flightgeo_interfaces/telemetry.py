@@ -52,7 +52,7 @@ class Toa(Strict):
     t_ns: TimeNs
     sigma_ns: Annotated[float, Field(gt=0, le=1e8)]
     emitter: Name | None = None
-    freq_hz: Annotated[float, Field(ge=1, le=1e15)] | None = None
+    freq_hz: Annotated[float, Field(ge=-1e15, le=1e15)] | None = None
     freq_sigma_hz: Annotated[float, Field(gt=0, le=1e12)] | None = None
 
 

@@ -64,11 +64,13 @@ class Sky:
         hz=None,
         drift_mps=(0, 0, 0),
         clocks_ns=None,
+        carriers_hz=None,
     ):
         """`place_m` is the position at the first pulse. With no `rng` there is no noise."""
         times_s, messages = np.asarray(times_s, float), []
         path_m = np.add(place_m, np.outer(times_s - times_s[0], drift_mps))
-        carriers_hz = CARRIER_HZ + 7.0 * np.arange(len(times_s))
+        if carriers_hz is None:
+            carriers_hz = CARRIER_HZ + 7.0 * np.arange(len(times_s))
         for name, orbit in self.orbits.items():
             heard = arrivals(self.body, orbit, at(times_s), path_m, np.array(drift_mps, float))
             noise = np.zeros((2, len(times_s))) if rng is None else rng.normal(size=(2, len(times_s)))
@@ -174,6 +176,7 @@ class Flight:
     def __init__(self, settings=None, archive=None, time_ns=None):
         self.tracker = Tracker(TrackerSettings.model_validate(settings or {}), archive, time_ns)
         self.fixes, self.events = [], []
+        self.notices = []  # the one event that any stream of times alone gives
 
     def send(self, messages):
         for message in messages:
@@ -185,7 +188,8 @@ class Flight:
 
     def hear(self, outputs):
         for topic, fields in outputs:
-            (self.fixes if topic == "fix" else self.events).append(fields)
+            is_notice = fields.get("code") == "ionosphere_unmodelled"
+            (self.fixes if topic == "fix" else self.notices if is_notice else self.events).append(fields)
         return self
 
     @property

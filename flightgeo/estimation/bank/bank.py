@@ -1,15 +1,29 @@
 """One emitter's bank of hypotheses. `advance` and `paper.method` seed and maintain it."""
 
+import math
+from typing import Final
+
+from flightgeo.estimation.faults.catalogue import UNEXPLAINED
+from flightgeo.estimation.faults.weighing import believed, collapsed, probability_of
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.residuals import Residual
 from flightgeo.estimation.integrity.cusum import Cusum
 from flightgeo.estimation.mixture.component import Component
-from flightgeo.estimation.mixture.history import History
+from flightgeo.estimation.mixture.history import FOOTPRINT_RINGS, WINDOW_PER_SPACING, History
+
+# A bank may leave out this share of its measurements, and a few more.
+_MOST_DISCARDED: Final = 1.0 / 3.0
+_DISCARDED_BY_CHANCE: Final = 1.5
+_ELLIPSE_SIGMAS: Final = 2.45
 
 
 class SingularGeometry(Exception):
     """The pulse has no solution, so it cannot start a bank."""
+
+
+class NoPlaceFits(SingularGeometry):
+    """Its geometry is good, but its values are not."""
 
 
 class Bank:
@@ -49,7 +63,21 @@ class Bank:
         return self.components[0].estimate if self.components else self.filters[0]
 
     def estimates(self) -> list[Hypothesis]:
-        return [component.estimate for component in self.components] if self.components else self.filters
+        """With their suspected faults allowed for."""
+        if self.components:
+            return [component.belief for component in self.components]
+        return [believed(hypothesis) for hypothesis in self.filters]
+
+    def as_priors(self) -> list[Hypothesis]:
+        """Copies of its estimates that stand alone, from which a young bank can start."""
+        log_weights = self.log_weights()
+        priors = [collapsed(estimate) for estimate in self.estimates()]
+        for i, prior in enumerate(priors):
+            prior.widen_for_bend(prior)
+            prior.log_weight, prior.suspicions = log_weights[i], []
+            prior.measurements = prior.chi_square = prior.discarded = prior.log_gain = 0.0
+            prior.slope2 = prior.curvature2 = 0.0
+        return priors
 
     def log_weights(self) -> list[float]:
         if self.components:
@@ -66,7 +94,24 @@ class Bank:
         """Whether that many measurements, beyond those that fix the position, have agreed with it."""
         if self.history is None or not self.components or self.history.priors:
             return True
-        return self.history.redundancy(self.components[0].left_out) >= measurements
+        return self.history.checks(self.components[0].left_out) >= measurements
+
+    def is_inconsistent(self) -> bool:
+        """Whether no place explains its pulses, under any fault that is modelled."""
+        leader = self.leader()
+        all_measurements = leader.measurements + leader.discarded
+        if leader.discarded > _MOST_DISCARDED * all_measurements + _DISCARDED_BY_CHANCE:
+            return True
+        if not leader.suspicions:
+            return False  # the prior keeps any other ellipse well inside the footprint
+        footprint_m = self.cell_sigma_m * FOOTPRINT_RINGS / WINDOW_PER_SPACING
+        is_too_wide = _ELLIPSE_SIGMAS * math.sqrt(self.estimates()[0].spread().major_m2) > footprint_m
+        return is_too_wide or probability_of(leader, UNEXPLAINED) > 0.5
+
+    def never_fitted(self) -> bool:
+        """Whether it is inconsistent, and knew nothing before those pulses."""
+        watch = self.leader().watch
+        return watch is not None and watch.absorbed > 0.0 and self.is_inconsistent()
 
 
 def by_weight(hypotheses: list[Hypothesis]) -> list[Hypothesis]:

@@ -2,6 +2,7 @@
 
 from flightgeo.estimation.bank.bank import Bank
 from flightgeo.estimation.bank.settling import settle
+from flightgeo.estimation.faults.weighing import believed
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import EMITTER
 from flightgeo.estimation.filter.model import Assumptions, Model
@@ -35,7 +36,15 @@ def _converted_component(old: Component, model: Model, learnt_under: Assumptions
     )
     log_weight = old.log_weight + estimate.log_weight - old.estimate.log_weight
     velocity_mps = old.velocity_mps if model.moves else (0.0, 0.0)
-    return Component(origin, old.window_m, old.left_out, estimate, velocity_mps, log_weight)
+    return Component(
+        origin,
+        old.window_m,
+        old.left_out,
+        estimate,
+        velocity_mps,
+        log_weight,
+        believed(estimate) if estimate.suspicions else None,
+    )
 
 
 def _converted(old: Hypothesis, model: Model, learnt_under: Assumptions) -> Hypothesis:

@@ -11,7 +11,7 @@ from flightgeo.estimation.effects.orbit import OrbitError
 from flightgeo.estimation.filter.effect import Effect
 from flightgeo.estimation.filter.gaussian import Gaussian
 from flightgeo.estimation.filter.hypothesis import Hypothesis
-from flightgeo.estimation.filter.layout import EMITTER, layout_of
+from flightgeo.estimation.filter.layout import ALTITUDE, EMITTER, layout_of
 from flightgeo.estimation.filter.model import Assumptions, Model
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.estimation.filter.residuals import Residual
@@ -53,10 +53,11 @@ class _Reader:
             effects.append(ClockBias(clock_ns, clock_tau_s))
         if orbit_m > 0.0:
             effects.append(OrbitError(orbit_m))
+        self._height_prior: tuple[float, ...] = (altitude_m, altitude_sigma_m * altitude_sigma_m)
         self.model = Model(body, altitude_m, effects)
 
     def hypothesis(self, packed: list[Any]) -> Hypothesis:
-        foot_m, up, first, altitude_m, t_ns, mean, matrix, sats, heard_ns, sums, nav_share, streaks = packed
+        foot_m, up, first, altitude_m, t_ns, mean, matrix, sats, heard_ns, sums, nav_share, _ = packed
         model, size = self.model, len(mean)
         blocks = [(effect.name, EMITTER, len(effect.emitter_states())) for effect in model.of_emitter]
         for sat in sats:
@@ -68,8 +69,7 @@ class _Reader:
             layout_of(blocks),
             Gaussian(mean, [matrix[i * size + j] for i in range(size) for j in range(i + 1)]),
             dict(zip(sats, heard_ns, strict=True)),
-            {},
-            streaks,
+            {ALTITUDE: {EMITTER: self._height_prior}},
             log_weight,
             measurements,
             chi_square,

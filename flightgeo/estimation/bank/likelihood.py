@@ -5,12 +5,13 @@ from typing import Final
 
 from flightgeo.estimation.bank.bank import Bank
 from flightgeo.estimation.bank.belief import modes
+from flightgeo.estimation.faults.outliers import updated, updated_robustly
+from flightgeo.estimation.faults.weighing import added_misfit, collapsed
 from flightgeo.estimation.filter.effect import Allowance
 from flightgeo.estimation.filter.gate import misses
-from flightgeo.estimation.filter.gaussian import log_sum
+from flightgeo.estimation.filter.gaussian import chi_square_quantile, log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.model import Model
-from flightgeo.estimation.filter.outliers import updated, updated_robustly
 from flightgeo.estimation.filter.prediction import predict
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.mixture.component import LINEAR, Component, extend
@@ -20,6 +21,8 @@ from flightgeo.estimation.mixture.search import search
 
 NO_FIT: Final = -1e300
 _REACH_SIGMAS: Final = 5.0
+# An emitter's own pulses fail the gate once in ten thousand.
+_GATE_SIGMAS: Final = 3.72
 # With fewer receivers left, a pulse from elsewhere could pass as ours by losing a detection.
 _LEAST_RECEIVERS: Final = 3
 _TWIN_DISTANCE2: Final = 14.0
@@ -30,15 +33,16 @@ _TWIN_PROBABILITY: Final = 0.1
 def log_likelihood(bank: Bank, pulse: Pulse) -> float:
     """The log density of the pulse's differences under the bank, or NO_FIT outside its gate."""
     terms: list[float] = []
+    pulse = bank.model.described(pulse)
     allowance = bank.model.allowance(pulse)
     if bank.history is None:
-        for hypothesis in bank.filters:
+        for hypothesis in bank.estimates():
             if _is_in_reach(hypothesis, allowance, pulse):
                 terms += _filter_terms(hypothesis, bank.model, pulse)
     else:
         for component in bank.components:
             before = component.estimate
-            if not _is_in_reach(before, allowance, pulse):
+            if not _is_in_reach(component.belief, allowance, pulse):
                 continue
             history = bank.history.plus(pulse)
             trial = extend(history, component, 0)
@@ -52,7 +56,7 @@ def log_likelihood(bank: Bank, pulse: Pulse) -> float:
 
 def seeds_if_new(model: Model, pulse: Pulse) -> tuple[list[Component], float]:
     """The components that the pulse would start a bank with, and its log density if it did."""
-    history = History(model, [], [pulse])
+    history = History(model, [], [model.described(pulse)])
     seeds = search(history, [0])
     if not seeds:
         return seeds, NO_FIT
@@ -77,6 +81,7 @@ def _filter_terms(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> list[fl
     prior = _predicted(hypothesis, model, pulse)
     trial = updated(prior, model, pulse, 0)
     if math.sqrt(trial.curvature2) * prior.spread().major_m2 > LINEAR:
+        prior.measurements = prior.chi_square = 0.0  # the search counts from here
         trial = search(History(model, [prior], [pulse]), [0])[0].estimate
     elif not _is_in_gate(prior, trial):
         trial = updated(prior, model, pulse, _allowed_mask(prior, model, pulse))
@@ -84,7 +89,8 @@ def _filter_terms(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> list[fl
 
 
 def _predicted(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> Hypothesis:
-    prior = hypothesis.copy()
+    prior = collapsed(hypothesis)
+    prior.suspicions = []
     predict(prior, model, pulse)
     prior.recentre()
     return prior
@@ -98,9 +104,9 @@ def _allowed_mask(prior: Hypothesis, model: Model, pulse: Pulse) -> int:
 
 
 def _is_in_gate(before: Hypothesis, after: Hypothesis) -> bool:
-    """An emitter's own pulses fail this about once in ten thousand."""
-    count = after.measurements - before.measurements
-    return after.chi_square - before.chi_square < count + 4.0 * math.sqrt(2.0 * max(count, 1.0)) + 8.0
+    """Another emitter's pulse must not pass as a new fault."""
+    added = added_misfit(before, after) if before.suspicions else after.chi_square - before.chi_square
+    return added < chi_square_quantile(_GATE_SIGMAS, after.measurements - before.measurements)
 
 
 def _is_in_reach(hypothesis: Hypothesis, allowance: Allowance, pulse: Pulse) -> bool:

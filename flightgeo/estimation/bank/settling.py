@@ -4,9 +4,10 @@ import math
 from typing import Final
 
 from flightgeo.estimation.bank.bank import Bank, by_weight
+from flightgeo.estimation.faults.weighing import believed
 from flightgeo.estimation.filter.gaussian import log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis, merged
-from flightgeo.estimation.filter.outliers import lasting_faults
+from flightgeo.estimation.filter.layout import UP
 from flightgeo.estimation.mixture.component import Component, distortion
 from flightgeo.estimation.mixture.history import History
 from flightgeo.estimation.mixture.odds import is_negligible
@@ -21,31 +22,28 @@ _LEAST_PULSES: Final = 8
 _LEAST_REDUNDANCY: Final = 10
 _AMPLE_REDUNDANCY: Final = 40
 _NEGLIGIBLE: Final = 1e-3
-_WORST_FAULT: Final = 100.0
+_WORST_DISTORTION: Final = 100.0
 _WORTH_TILING: Final = 0.02
 _TILES: Final = 9
 
 
 def can_settle(history: History, components: list[Component]) -> bool:
     least = _AMPLE_REDUNDANCY if len(history.pulses) < _LEAST_PULSES else _LEAST_REDUNDANCY
-    if history.redundancy(components[0].left_out) < least:
+    if history.checks(components[0].left_out) < least:
         return False
     total = log_sum([component.log_weight for component in components])
     is_full = len(history.pulses) >= MAX_KEPT_PULSES
-    is_contested = components[0].log_weight - total < -_NEGLIGIBLE
-    if is_contested and not is_full and lasting_faults(components[0].estimate, history.pulses[-1]):
-        return False  # only the kept pulses can show which satellite is at fault
-    fault = 0.0
+    distorted = 0.0
     for component in components:
-        estimate = component.estimate
+        estimate = component.belief
         would_wake = estimate.nonlinearity() > 0.5 * WAKING * math.sqrt(len(history.pulses))
         # Settling only to wake again beats thinning, but only where the widening costs next to nothing.
         if would_wake and not (is_full and estimate.bend_m2() < _HARMLESS_BEND * component.spread.minor_m2):
             return False
         share = math.exp(component.log_weight - total)
-        if share > _NEGLIGIBLE and fault < 1.0:
-            fault += share * min(distortion(history, component) / DISTORTED, _WORST_FAULT)
-    return fault < 1.0
+        if share > _NEGLIGIBLE and distorted < 1.0:
+            distorted += share * min(distortion(history, component) / DISTORTED, _WORST_DISTORTION)
+    return distorted < 1.0
 
 
 def settle(bank: Bank, is_linear: bool = False) -> None:
@@ -55,13 +53,18 @@ def settle(bank: Bank, is_linear: bool = False) -> None:
         hypothesis = component.estimate.copy()
         hypothesis.log_weight = component.log_weight
         if not is_linear:
-            hypothesis.widen_for_bend()
+            hypothesis.widen_for_bend(component.belief)
         hypothesis.slope2 = hypothesis.curvature2 = 0.0
-        hypothesis.recentre()
+        centre_on_belief(hypothesis)
         filters.append(hypothesis)
     bank.earlier_pulses = bank.pulses()
     bank.filters = reduced(filters)
     bank.history, bank.components = None, []
+
+
+def centre_on_belief(hypothesis: Hypothesis) -> None:
+    mean = believed(hypothesis).state.mean
+    hypothesis.rebase(mean[0], mean[1], mean[UP])
 
 
 def reduced(filters: list[Hypothesis]) -> list[Hypothesis]:
@@ -84,6 +87,8 @@ def reduced(filters: list[Hypothesis]) -> list[Hypothesis]:
 
 
 def _say_the_same(heavier: Hypothesis, lighter: Hypothesis) -> bool:
+    if heavier.suspicions or lighter.suspicions:
+        return False
     first_m, second_m, _ = heavier.site.offset_to(lighter.site)
     distance2 = heavier.spread().distance2(first_m, second_m)
     share = 1.0 / (1.0 + math.exp(heavier.log_weight - lighter.log_weight))

@@ -15,6 +15,8 @@ from flightgeo.estimation.filter.layout import Layout, layout_of
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.estimation.filter.residuals import Residual
+from flightgeo.estimation.filter.separate_bias import SeparateBias
+from flightgeo.estimation.filter.watch import Suspicion, Watch
 from flightgeo.estimation.integrity.cusum import Cusum, Innovation
 from flightgeo.estimation.mixture.component import Component
 from flightgeo.estimation.mixture.history import History
@@ -31,12 +33,16 @@ _RECORDS: Final[dict[bytes, Any]] = {
     b"site": Site,
     b"pulse": Pulse,
     b"rx": Reception,
+    b"watch": Watch,
+    b"suspicion": Suspicion,
     b"res": Residual,
     b"cusum": Cusum,
     b"innovation": Innovation,
 }
 _TAGS: Final = {kind: tag for tag, kind in _RECORDS.items()}
+# Records whose lists of floats are kept as little-endian doubles.
 _GAUSSIAN: Final = b"gaussian"
+_BIAS: Final = b"bias"
 _LAYOUT: Final = b"layout"
 # These stand for the reader's own, and are not stored.
 _MODEL: Final = b"model"
@@ -49,7 +55,9 @@ def plain(record: Any) -> Any:
     if tag is not None:
         return {tag: values(record)}
     if isinstance(record, Gaussian):
-        return {_GAUSSIAN: (_doubles(record.mean), _doubles(record.triangle))}
+        return {_GAUSSIAN: (_doubles(record.mean), _doubles(record.triangle), record.bias)}
+    if isinstance(record, SeparateBias):
+        return {_BIAS: [_doubles(numbers) for numbers in values(record)]}
     if isinstance(record, Layout):
         return {_LAYOUT: record.blocks}
     if isinstance(record, Model):
@@ -81,7 +89,9 @@ def _record(tag: bytes, fields: Any, model: Model) -> Any:
     if tag == _LAYOUT:
         return layout_of([(effect, owner, count) for effect, owner, count in fields])
     if tag == _GAUSSIAN:
-        return Gaussian(_floats(fields[0]), _floats(fields[1]))
+        return Gaussian(_floats(fields[0]), _floats(fields[1]), revived(fields[2], model))
+    if tag == _BIAS:
+        return SeparateBias(*[_floats(data) for data in fields])
     record = _RECORDS[tag](*[revived(each, model) for each in fields])
     if isinstance(record, Hypothesis):
         check_size(record)

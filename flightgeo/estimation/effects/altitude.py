@@ -5,7 +5,7 @@ from typing import Any, Final
 
 from flightgeo.estimation.filter.effect import Allowance, Effect, Rows
 from flightgeo.estimation.filter.hypothesis import Hypothesis
-from flightgeo.estimation.filter.layout import ABSENT, EMITTER, UP
+from flightgeo.estimation.filter.layout import ABSENT, ALTITUDE, EMITTER, UP
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.geometry.vectors import dot
 from flightgeo.terrain.surfaces import ELLIPSOID, Ground, Surface
@@ -22,7 +22,7 @@ _FORESIGHT_S: Final = 60.0
 class Altitude(Effect):
     """Its anchor is the prior that a hypothesis rests on: a height above the ellipsoid, and a variance."""
 
-    name = "altitude"
+    name = ALTITUDE
 
     def __init__(self, altitude_m: float, sigma_m: float, surface: Surface) -> None:
         self.altitude_m = altitude_m
@@ -40,8 +40,7 @@ class Altitude(Effect):
     def start(self, hypothesis: Hypothesis, owner: str, at: int) -> None:
         hypothesis.state.fade(UP, 0.0, self._first_sigma_m)
         hypothesis.state.mean[UP] = self.altitude_m - hypothesis.site.altitude_m
-        if not self._is_level:
-            hypothesis.anchor(self.name, {EMITTER: (self.altitude_m, self._first_sigma_m**2)})
+        hypothesis.anchor(self.name, {EMITTER: (self.altitude_m, self._first_sigma_m**2)})
 
     def localise(self, hypothesis: Hypothesis) -> None:
         if not self._is_level:
@@ -75,9 +74,7 @@ class Altitude(Effect):
         allowance.height_sigma_m += self._first_sigma_m
 
     def carry_over(self, hypothesis: Hypothesis, old_settings: list[Any]) -> bool:
-        old_altitude_m, old_sigma_m, old_surface = old_settings
-        if old_surface == ELLIPSOID.name:
-            hypothesis.anchor(self.name, {EMITTER: (old_altitude_m, old_sigma_m * old_sigma_m)})
+        old_altitude_m, old_sigma_m, _ = old_settings
         ground = self._ground(hypothesis, 0.0)
         old_height_m, old_variance_m2 = self._prior(hypothesis)
         if old_variance_m2 == 0.0:
@@ -94,7 +91,8 @@ class Altitude(Effect):
 
     def _ground(self, hypothesis: Hypothesis, ahead_s: float) -> Ground:
         """The ground under the whole ellipse, where that will be after a time."""
-        mean = hypothesis.state.mean
+        # A suspected fault has pulled the mean away, and the site is then what is believed.
+        mean = [0.0, 0.0] if hypothesis.suspicions else hypothesis.state.mean
         first_mps, second_mps = hypothesis.velocity_mps()
         place = hypothesis.site.moved(mean[0] + first_mps * ahead_s, mean[1] + second_mps * ahead_s, 0.0)
         return self.surface.at(place.up, _REACH_SIGMAS * math.sqrt(hypothesis.spread().major_m2))

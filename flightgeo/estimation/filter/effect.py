@@ -24,6 +24,7 @@ class Rows:
         self.sight = sight
         self.range = range_row
         self.rate = rate_row
+        self.carrier_age_s = 0.0  # how long a steady carrier has been followed
 
 
 class Allowance:
@@ -56,6 +57,10 @@ class Effect:
     def satellite_states(self) -> list[str]:
         """Those of which each satellite has its own."""
         return []
+
+    def describe(self, pulse: Pulse) -> Pulse:
+        """Add to a new pulse what the effect says of it."""
+        return pulse
 
     def applies_to(self, pulse: Pulse, reception: Reception) -> bool:
         """Its states are made for the first reception that needs them."""

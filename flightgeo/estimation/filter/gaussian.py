@@ -7,7 +7,8 @@ form the same source also compiles to C.
 import math
 from typing import Final
 
-from flightgeo.estimation.filter.matrices import Matrix, inner
+from flightgeo.estimation.filter.matrices import Matrix, inner, triangle_index
+from flightgeo.estimation.filter.separate_bias import SeparateBias
 
 LOG_TWO_PI: Final = math.log(2.0 * math.pi)
 NEW: Final = -1
@@ -19,18 +20,27 @@ class Gaussian:
     Methods change it in place.
     """
 
-    def __init__(self, mean: list[float], triangle: list[float]) -> None:
+    def __init__(self, mean: list[float], triangle: list[float], bias: SeparateBias | None = None) -> None:
         self.mean = mean
         self.triangle = triangle
+        self.bias = bias  # it follows every linear step
 
     def copy(self) -> "Gaussian":
-        return Gaussian(self.mean.copy(), self.triangle.copy())
+        return Gaussian(
+            self.mean.copy(), self.triangle.copy(), None if self.bias is None else self.bias.copy()
+        )
+
+    def numbers(self) -> int:
+        """How many it holds, near enough."""
+        return len(self.triangle) + (
+            0 if self.bias is None else len(self.bias.pulls) + len(self.bias.information)
+        )
 
     def covariance(self, i: int, j: int) -> float:
-        return self.triangle[_at(i, j)]
+        return self.triangle[triangle_index(i, j)]
 
     def add_covariance(self, i: int, j: int, amount: float) -> None:
-        self.triangle[_at(i, j)] += amount
+        self.triangle[triangle_index(i, j)] += amount
 
     def observe(self, row: list[float], value: float, variance: float) -> tuple[float, float]:
         """The update for `value = row . state + noise`. Returns the innovation and its variance."""
@@ -42,13 +52,26 @@ class Gaussian:
         for i in range(size):
             total = 0.0
             for j in involved:
-                total += triangle[_at(i, j)] * row[j]
+                total += triangle[triangle_index(i, j)] * row[j]
             gain[i] = total
             predicted_variance += row[i] * total
             innovation -= row[i] * mean[i]
         innovation_variance = variance + max(predicted_variance, 0.0)
         self._correct(gain, innovation / innovation_variance, 1.0 / innovation_variance)
+        if self.bias is not None:
+            signature = self.bias.signature(row, involved, size)
+            self.bias.correct(signature, gain, innovation / innovation_variance, 1.0 / innovation_variance)
         return innovation, innovation_variance
+
+    def solve_for(self, index: int, row: list[float], value: float, variance: float) -> None:
+        """Observe with no prior on one state, whose entry in the row is 1. The others learn nothing."""
+        size = len(self.mean)
+        others = [j for j in range(size) if row[j] != 0.0 and j != index]
+        self.transform([index], others, [[-row[j] for j in others]], [[variance]])
+        self.mean[index] += value
+        if self.bias is not None:
+            for k in range(len(self.bias.score)):
+                self.bias.pulls[index * len(self.bias.score) + k] += row[size + k]
 
     def replace_prior(
         self, index: int, old: tuple[float, float], new: tuple[float, float]
@@ -67,10 +90,19 @@ class Gaussian:
         new_gap = shift + new_variance * pull
         direction = [self.covariance(i, index) / variance for i in range(len(self.mean))]
         self._correct(direction, new_gap - gap, variance - new_variance / gain)
+        if self.bias is not None:
+            signature = [-self.bias.pull(index, k) for k in range(len(self.bias.score))]
+            shrink = (variance - new_variance / gain) / (variance * variance)
+            self.bias.correct(
+                signature, [each * variance for each in direction], (new_gap - gap) / variance, shrink
+            )
         chi_square = (
             new_variance * pull * pull - new_gap * new_gap / old_variance + (new_gap - gap) ** 2 / variance
         )
         return chi_square, math.log(gain * variance / old_variance)
+
+    def spread_along(self, direction: list[float], variance: float) -> None:
+        self._correct(direction, 0.0, -variance)
 
     def _correct(self, direction: list[float], step: float, shrink: float) -> None:
         mean, triangle = self.mean, self.triangle
@@ -87,27 +119,33 @@ class Gaussian:
         triangle = self.triangle
         self.mean[target] = keep * self.mean[target] + factor * self.mean[source]
         variance = (
-            keep * keep * triangle[_at(target, target)]
-            + 2.0 * keep * factor * triangle[_at(target, source)]
-            + factor * factor * triangle[_at(source, source)]
+            keep * keep * triangle[triangle_index(target, target)]
+            + 2.0 * keep * factor * triangle[triangle_index(target, source)]
+            + factor * factor * triangle[triangle_index(source, source)]
         )
         for j in range(len(self.mean)):
             if j != target:
-                at = _at(target, j)
-                triangle[at] = keep * triangle[at] + factor * triangle[_at(source, j)]
-        triangle[_at(target, target)] = variance
+                at = triangle_index(target, j)
+                triangle[at] = keep * triangle[at] + factor * triangle[triangle_index(source, j)]
+        triangle[triangle_index(target, target)] = variance
+        if self.bias is not None:
+            self.bias.combine(target, keep, source, factor)
 
     def fade(self, index: int, keep: float, sigma: float) -> None:
         """One step of a Gauss-Markov state whose lasting spread is `sigma`. With no `keep`, its prior."""
         triangle = self.triangle
         self.mean[index] *= keep
         for j in range(len(self.mean)):
-            triangle[_at(index, j)] *= keep
-        at = _at(index, index)
+            triangle[triangle_index(index, j)] *= keep
+        at = triangle_index(index, index)
         triangle[at] = keep * triangle[at] + sigma * sigma * (1.0 - keep * keep)
+        if self.bias is not None:
+            self.bias.combine(index, keep, index, 0.0)
 
     def transform(self, targets: list[int], sources: list[int], transition: Matrix, noise: Matrix) -> None:
         """Replace some states by `transition` times others, plus noise. Its lower triangle is enough."""
+        if self.bias is not None:
+            self.bias.transform(targets, sources, transition)
         size = len(self.mean)
         columns = [[self.covariance(source, j) for source in sources] for j in range(size)]
         crosses = [[inner(row, column) for column in columns] for row in transition]
@@ -115,11 +153,13 @@ class Gaussian:
         for k, target in enumerate(targets):
             self.mean[target] = inner(transition[k], means)
             for j in range(size):
-                self.triangle[_at(target, j)] = crosses[k][j]
+                self.triangle[triangle_index(target, j)] = crosses[k][j]
         for k, target in enumerate(targets):
             with_sources = [crosses[k][source] for source in sources]
             for m in range(k + 1):
-                self.triangle[_at(target, targets[m])] = inner(transition[m], with_sources) + noise[k][m]
+                self.triangle[triangle_index(target, targets[m])] = (
+                    inner(transition[m], with_sources) + noise[k][m]
+                )
 
     def turn(self, x: int, cos: float, sin: float) -> None:
         """Restate the vector in states `x` and `x + 1` in axes that are turned."""
@@ -135,9 +175,11 @@ class Gaussian:
         for row, i in enumerate(sources):
             for column in range(row + 1):
                 j = sources[column]
-                triangle.append(0.0 if i == NEW or j == NEW else self.triangle[_at(i, j)])
+                triangle.append(0.0 if i == NEW or j == NEW else self.triangle[triangle_index(i, j)])
         self.triangle = triangle
         self.mean = [0.0 if i == NEW else self.mean[i] for i in sources]
+        if self.bias is not None:
+            self.bias.select(sources)
 
     def widen(self, factor: float) -> None:
         self.triangle = [value * factor for value in self.triangle]
@@ -150,8 +192,12 @@ class Gaussian:
         self._correct(gap, share, -share * (1.0 - share))
 
 
-def _at(i: int, j: int) -> int:
-    return (i * (i + 1) >> 1) + j if i >= j else (j * (j + 1) >> 1) + i
+def chi_square_quantile(sigmas: float, degrees: float) -> float:
+    """The chi-square that is exceeded as seldom as that many sigmas of a Gaussian (Wilson and Hilferty)."""
+    degrees = max(degrees, 1.0)
+    ninth = 2.0 / (9.0 * degrees)
+    root = 1.0 - ninth + sigmas * math.sqrt(ninth)
+    return degrees * root * root * root
 
 
 def log_sum(log_weights: list[float]) -> float:

@@ -4,7 +4,9 @@ import math
 
 from flightgeo.estimation.filter.gaussian import LOG_TWO_PI, NEW, Gaussian, log_sum
 from flightgeo.estimation.filter.layout import ABSENT, UP, Block, Layout, layout_of
+from flightgeo.estimation.filter.separate_bias import SeparateBias
 from flightgeo.estimation.filter.spread import Spread
+from flightgeo.estimation.filter.watch import Suspicion, Watch
 from flightgeo.estimation.records import clone
 from flightgeo.geometry.site import Site
 from flightgeo.geometry.vectors import dot
@@ -28,13 +30,16 @@ class Hypothesis:
         state: Gaussian,
         heard_ns: dict[str, int],
         anchors: Anchors,
-        streaks: dict[str, int],
         log_weight: float = 0.0,
         measurements: float = 0.0,
         chi_square: float = 0.0,
         slope2: float = 0.0,
         curvature2: float = 0.0,
         nav_share_per_m2: float = 0.0,
+        discarded: float = 0.0,
+        watch: Watch | None = None,
+        log_gain: float = 0.0,
+        suspicions: list[Suspicion] | None = None,
     ) -> None:
         self.site = site
         self.t_ns = t_ns
@@ -42,7 +47,6 @@ class Hypothesis:
         self.state = state
         self.heard_ns = heard_ns  # when each satellite that has states last heard the emitter
         self.anchors = anchors  # never changed in place
-        self.streaks = streaks  # how often in a row it left out each satellite; never changed in place
         self.log_weight = log_weight
         # Sums over the measurements taken in.
         self.measurements = measurements
@@ -50,11 +54,32 @@ class Hypothesis:
         self.slope2 = slope2  # squared horizontal gradients, in sigmas a metre
         self.curvature2 = curvature2  # squared bounds on second derivatives, in sigmas a square metre
         self.nav_share_per_m2 = nav_share_per_m2  # navigation's share of the noise, over the squared range
+        self.discarded = discarded  # measurements that it left out
+        # The state assumes no fault. `faults.weighing` weighs those of the watch beside it.
+        self.watch = watch
+        self.log_gain = log_gain  # what they add to the log weight
+        self.suspicions = [] if suspicions is None else suspicions  # likeliest first
 
     def copy(self) -> "Hypothesis":
         twin = clone(self)
         twin.state, twin.heard_ns = self.state.copy(), self.heard_ns.copy()
         return twin
+
+    def without_watch(self) -> "Hypothesis":
+        twin = clone(self)
+        twin.state, twin.heard_ns = (
+            Gaussian(self.state.mean.copy(), self.state.triangle.copy()),
+            self.heard_ns.copy(),
+        )
+        twin.watch = None
+        return twin
+
+    def start_watch(self, start_ns: int, absorbed: float) -> None:
+        """Watch for faults from here on, and count the fit from here."""
+        self.watch = Watch(layout_of([]), start_ns, absorbed)
+        self.state.bias = SeparateBias([], [], [])
+        self.measurements = self.chi_square = self.discarded = self.log_gain = 0.0
+        self.suspicions = []
 
     def observe(self, row: list[float], value: float, variance: float) -> None:
         """The Kalman update, whose likelihood goes into the weight."""
@@ -123,8 +148,8 @@ class Hypothesis:
             min(major_m2 * major_m2 * self.curvature2 / self.slope2, major_m2) if self.slope2 > 0.0 else 0.0
         )
 
-    def widen_for_bend(self) -> None:
-        spread, bend_m2 = self.spread(), self.bend_m2()
+    def widen_for_bend(self, belief: "Hypothesis") -> None:
+        spread, bend_m2 = belief.spread(), belief.bend_m2()
         self.state.add_covariance(0, 0, bend_m2 * spread.major_y * spread.major_y)
         self.state.add_covariance(1, 0, -bend_m2 * spread.major_x * spread.major_y)
         self.state.add_covariance(1, 1, bend_m2 * spread.major_x * spread.major_x)

@@ -5,8 +5,12 @@ from typing import Final
 
 # The state opens with the offset from the filter's site: two horizontal axes, then up.
 UP: Final = 2
+# The effect that gives the state UP. Its anchor is that state's prior: a height and a variance.
+ALTITUDE: Final = "altitude"
 # The effect whose two states are the velocity along those horizontal axes.
 MOTION: Final = "motion"
+# The effect whose first state is the offset of a steady carrier.
+CARRIER: Final = "carrier"
 # The owner of the states that belong to no satellite. No satellite's name is empty.
 EMITTER: Final = ""
 ABSENT: Final = -1

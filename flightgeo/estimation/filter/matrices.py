@@ -41,3 +41,8 @@ def backward(lower: Matrix, vector: list[float]) -> list[float]:
             total -= lower[j][i] * solution[j]
         solution[i] = total / lower[i][i]
     return solution
+
+
+def triangle_index(i: int, j: int) -> int:
+    """Where an entry of a symmetric matrix lies in its lower half, kept row by row."""
+    return (i * (i + 1) >> 1) + j if i >= j else (j * (j + 1) >> 1) + i

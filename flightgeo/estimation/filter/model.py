@@ -28,6 +28,11 @@ class Model:
         }
         self.moves = MOTION in self.by_name
 
+    def described(self, pulse: Pulse) -> Pulse:
+        for effect in self.effects:
+            pulse = effect.describe(pulse)
+        return pulse
+
     def localise(self, hypothesis: Hypothesis) -> None:
         for effect in self.effects:
             effect.localise(hypothesis)

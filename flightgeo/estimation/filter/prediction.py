@@ -17,7 +17,7 @@ PASS_GAP_NS: Final = 1_200 * 10**9
 def window(model: Model, site: Site, pulse: Pulse, sigma_m: float) -> Hypothesis:
     """The prior, just before its first pulse, of an emitter within about `sigma_m` of a site."""
     state = Gaussian([0.0, 0.0], [sigma_m * sigma_m, 0.0, sigma_m * sigma_m])
-    hypothesis = Hypothesis(site, pulse.t_ns, layout_of([]), state, {}, {}, {})
+    hypothesis = Hypothesis(site, pulse.t_ns, layout_of([]), state, {}, {})
     _admit(hypothesis, model, pulse, False)
     return hypothesis
 
@@ -32,6 +32,11 @@ def predict(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> None:
     _admit(hypothesis, model, pulse, elapsed_ns > PASS_GAP_NS)
     for effect in model.effects:
         effect.meet(hypothesis, pulse)
+    watch, bias = hypothesis.watch, hypothesis.state.bias
+    if watch is not None and bias is not None:
+        wider = hypothesis.watch = watch.covering(pulse)
+        if wider is not watch:
+            bias.add_biases(wider.size() - watch.size(), hypothesis.layout.size)
 
 
 def start_blocks(hypothesis: Hypothesis, model: Model, blocks: list[Block]) -> None:

@@ -15,7 +15,8 @@ class Reception:
     `range_m` is c times the arrival's delay after the pulse's own time. `rate_mps` is
     -c ln(f / f0) for any one f0 of the pulse. Each is thus true up to an offset that all share.
     A `rate_variance_m2ps2` of zero means that no frequency was measured.
-    `nav_interval_s` is how long the satellite's navigation error stays the same.
+    `nav_interval_s` is how long the satellite's navigation error stays the same. The offset sigmas are of
+    the receiver's constant errors, as far as they are still in the range and the rate.
     """
 
     def __init__(
@@ -31,6 +32,8 @@ class Reception:
         rate_variance_m2ps2: float = 0.0,
         nav_interval_s: float = 0.0,
         sharers: float = 1.0,
+        offset_sigma_m: float = 0.0,
+        offset_sigma_mps: float = 0.0,
     ) -> None:
         self.sat = sat
         self.position_m = position_m
@@ -43,6 +46,8 @@ class Reception:
         self.rate_variance_m2ps2 = rate_variance_m2ps2
         self.nav_interval_s = nav_interval_s
         self.sharers = sharers  # how many pulses bear this same navigation error
+        self.offset_sigma_m = offset_sigma_m
+        self.offset_sigma_mps = offset_sigma_mps
 
     def nav_variance_m2(self) -> float:
         """The navigation error, averaged over directions."""
@@ -66,40 +71,73 @@ class Reception:
 
 
 class Pulse:
-    """`t_ns` is the earliest arrival. `carrier_hz` is the f0 of its rates, or zero if it has none."""
+    """`t_ns` is the earliest arrival. `carrier_hz` is the f0 of its rates, or zero if it has none.
 
-    def __init__(self, t_ns: int, receptions: list[Reception], carrier_hz: float = 0.0) -> None:
+    `jitter_m2ps2` is the variance of a steady carrier about its line, and zero for any other.
+    A verdict on the pulse, `left_out`, has a bit for each bad reception, and then one for a `jump`.
+    """
+
+    def __init__(
+        self, t_ns: int, receptions: list[Reception], carrier_hz: float = 0.0, jitter_m2ps2: float = 0.0
+    ) -> None:
         self.t_ns = t_ns
         self.receptions = receptions
         self.carrier_hz = carrier_hz
+        self.jitter_m2ps2 = jitter_m2ps2
 
     def heard_by(self, receptions: list[Reception]) -> "Pulse":
         """The same pulse, with other receptions."""
-        return Pulse(self.t_ns, receptions, self.carrier_hz)
+        return Pulse(self.t_ns, receptions, self.carrier_hz, self.jitter_m2ps2)
+
+    def without_frequencies(self, indices: list[int]) -> "Pulse":
+        """The same pulse, with only the times of some of its receptions."""
+        receptions = [clone(reception) for reception in self.receptions]
+        for i in indices:
+            receptions[i].rate_mps = receptions[i].rate_variance_m2ps2 = 0.0
+        has_frequency = max([reception.rate_variance_m2ps2 for reception in receptions]) > 0.0
+        return self.heard_by(receptions) if has_frequency else Pulse(self.t_ns, receptions)
+
+    def with_offset_sigmas(self, sigma_m: float, sigma_mps: float) -> "Pulse":
+        receptions = [clone(reception) for reception in self.receptions]
+        for reception in receptions:
+            reception.offset_sigma_m, reception.offset_sigma_mps = sigma_m, sigma_mps
+        return self.heard_by(receptions)
+
+    def is_steady(self) -> bool:
+        return self.jitter_m2ps2 > 0.0
 
     def used(self, left_out: int) -> list[Reception]:
-        """The receptions whose bit in `left_out` is clear. One alone says nothing, so it gives none."""
+        """The receptions whose bit is clear. One alone says nothing, unless of a steady carrier."""
         if not left_out:
             return self.receptions
         used = [reception for i, reception in enumerate(self.receptions) if not left_out >> i & 1]
-        return used if len(used) > 1 else []
+        if len(used) == 1 and not (self.is_steady() and used[0].rate_variance_m2ps2 > 0.0):
+            return []
+        return used
+
+    def jump(self) -> int:
+        """The verdict that a steady carrier has left its line for a parallel one."""
+        return 1 << len(self.receptions)
 
     def refused(self) -> int:
-        """The `left_out` that uses nothing of this pulse."""
-        return (1 << len(self.receptions)) - 2
+        """The verdict that uses nothing of this pulse."""
+        return self.jump() - (1 if self.is_steady() else 2)
+
+    def spelled(self, left_out: int) -> int:
+        """A verdict, in the one spelling that a refusal has."""
+        return left_out if self.used(left_out) else self.refused()
 
     def toggled(self, left_out: int, index: int) -> int:
-        """`left_out` with one reception changed over, in the one spelling that a refusal has."""
-        changed = left_out ^ (1 << index)
-        return changed if self.used(changed) else self.refused()
+        """The verdict with one reception changed over."""
+        return self.spelled(left_out ^ (1 << index))
 
     def measurements(self, left_out: int) -> int:
-        """How many differences of time and of frequency it gives."""
+        """How many differences of time and of frequency it gives, those from a steady carrier included."""
         used = self.used(left_out)
-        with_frequency = 0
+        frequencies = int(self.is_steady() and not left_out & self.jump())
         for reception in used:
-            with_frequency += reception.rate_variance_m2ps2 > 0.0
-        return max(len(used) - 1, 0) + max(with_frequency - 1, 0)
+            frequencies += reception.rate_variance_m2ps2 > 0.0
+        return max(len(used) - 1, 0) + max(frequencies - 1, 0)
 
     def lowest(self) -> Reception:
         """The reception of the satellite with the smallest footprint."""

@@ -63,10 +63,14 @@ def residuals(hypothesis: Hypothesis, model: Model, pulse: Pulse, left_out: int)
     found: list[Residual] = []
     for i, rows in enumerate(seen):
         pooled = refused or not left_out >> i & 1
-        range_m, sigmas = range_pool.against_others(rows.range, pooled)
+        range_m = sigmas = 0.0  # a lone time has nothing to disagree with
+        if range_pool.members > int(pooled):
+            range_m, sigmas = range_pool.against_others(rows.range, pooled)
         rate_sigmas = None
         if rows.rate is not None and rate_pool.members > int(pooled):
             rate_sigmas = rate_pool.against_others(rows.rate, pooled)[1]
+        elif rows.rate is not None and pulse.is_steady():
+            rate_sigmas = rows.rate.value / math.sqrt(rows.rate.variance + pulse.jitter_m2ps2)
         found.append(Residual(rows.sight.reception.sat, pooled and not refused, range_m, sigmas, rate_sigmas))
     return found
 

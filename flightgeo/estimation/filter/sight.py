@@ -10,6 +10,8 @@ from flightgeo.geometry.vectors import Vec3, distance, dot, form, minus, norm, p
 # No model is better than this, and the floors keep the filter well conditioned.
 _LEAST_RANGE_VARIANCE_M2: Final = 0.05**2
 _LEAST_RATE_VARIANCE_M2PS2: Final = 0.001**2
+# The second derivative of a range rate, in units of the speed over the squared range.
+_RATE_CURVATURE: Final = 2.5
 STILL: Final = (0.0, 0.0, 0.0)
 
 
@@ -76,9 +78,15 @@ class Sight:
         baseline_m = distance(self.reception.position_m, other.reception.position_m)
         return min(1.2 * baseline_m / nearest_m, 1.0) / nearest_m
 
+    def doppler_curvature(self, span_s: float) -> float:
+        """The same for the change of its own rate over a span of time."""
+        speed_mps = norm(self.reception.velocity_mps)
+        turn_rad = min(1.2 * speed_mps * span_s / self.distance_m, 1.0)
+        return _RATE_CURVATURE * speed_mps * turn_rad / (self.distance_m * self.distance_m)
+
     def rate_curvature(self, other: "Sight") -> float:
         """The same for the rate difference, per metre and second."""
         nearest_m = min(self.distance_m, other.distance_m)
         velocity_mps, other_mps = self.reception.velocity_mps, other.reception.velocity_mps
-        common = 2.5 * norm(velocity_mps) * self.range_curvature(other)
+        common = _RATE_CURVATURE * norm(velocity_mps) * self.range_curvature(other)
         return (common + 1.2 * distance(velocity_mps, other_mps) / nearest_m) / nearest_m

@@ -2,6 +2,7 @@
 
 from flightgeo.estimation.filter.effect import Row, Rows
 from flightgeo.estimation.filter.hypothesis import Hypothesis
+from flightgeo.estimation.filter.layout import ABSENT, CARRIER, EMITTER
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.estimation.filter.sight import STILL, Sight
@@ -40,6 +41,12 @@ def _row(hypothesis: Hypothesis, by_satellite: Vec3, value: float, variance: flo
 def update(hypothesis: Hypothesis, model: Model, pulse: Pulse, left_out: int) -> None:
     """Take in a pulse, linearised at the site. `predict` comes first."""
     seen = linearised(hypothesis, model, pulse, pulse.used(left_out))
+    watch = hypothesis.watch
+    if watch is not None:
+        for rows in seen:
+            rows.range.jacobian += watch.range_signature(rows.sight, pulse.t_ns)
+            if rows.rate is not None:
+                rows.rate.jacobian += watch.rate_signature(rows.sight, pulse.t_ns)
     for i in range(1, len(seen)):
         sight = seen[i].sight
         _observe_difference(hypothesis, seen[i].range, seen[0].range, sight.range_curvature(seen[0].sight))
@@ -54,6 +61,29 @@ def update(hypothesis: Hypothesis, model: Model, pulse: Pulse, left_out: int) ->
             _note_nav_share(
                 hypothesis, sight, sight.reception.rate_variance_m2ps2 / sight.rate_variance_m2ps2
             )
+    if first is not None and pulse.is_steady():
+        _observe_carrier(hypothesis, first, pulse, left_out & pulse.jump() != 0)
+
+
+def _observe_carrier(hypothesis: Hypothesis, mean: Rows, pulse: Pulse, has_jumped: bool) -> None:
+    """The rates' weighted mean is independent of their differences, and is all that a lone receiver gives."""
+    row, sight, at = mean.rate, mean.sight, hypothesis.layout.start(CARRIER, EMITTER)
+    if row is None or at == ABSENT:
+        return
+    variance = row.variance + pulse.jitter_m2ps2
+    if has_jumped or hypothesis.state.covariance(at, at) == 0.0:
+        hypothesis.state.solve_for(at, row.jacobian, row.value, variance)
+        return
+    hypothesis.observe(row.jacobian, row.value, variance)
+    curvature = sight.doppler_curvature(mean.carrier_age_s)
+    slope = 0.4 * curvature * sight.distance_m  # of the change in rate, which is all that is news
+    hypothesis.measurements += 1.0
+    hypothesis.slope2 += slope * slope / variance
+    hypothesis.curvature2 += curvature * curvature / variance
+    nav_share = (
+        (1.0 - sight.reception.rate_variance_m2ps2 / sight.rate_variance_m2ps2) * row.variance / variance
+    )
+    _note_nav_share(hypothesis, sight, 1.0 - nav_share)
 
 
 def _note_nav_share(hypothesis: Hypothesis, sight: Sight, own_share: float) -> None:

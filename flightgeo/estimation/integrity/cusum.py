@@ -2,29 +2,41 @@
 
 from typing import Final
 
+from flightgeo.estimation.faults.outliers import innovation_gate
 from flightgeo.estimation.filter.hypothesis import Hypothesis
-from flightgeo.estimation.filter.outliers import LASTING_AFTER, lasting_faults
 from flightgeo.estimation.filter.pulse import Pulse
-from flightgeo.limits import MAX_DOUBTED_PULSES
+from flightgeo.limits import MAX_CONTESTED_PULSES, MAX_DOUBTED_PULSES
 
-# Chi-squares: what leaving out a detection costs, first and once it is a habit, and a pulse's slack.
-LEFT_OUT_CHI_SQUARE: Final = 16.0
-_LASTING_CHI_SQUARE: Final = 8.0
-_CUSUM_SLACK: Final = 2.5
+# The chi-square beyond its measurements that each pulse may add without raising the sum.
+_SLACK: Final = 2.5
 
 
 class Innovation:
-    """How a bank took one pulse. `chi_square` is what it added to that of the best hypothesis."""
+    """How a bank took one pulse. `chi_square` is what that added to the misfit of the best hypothesis.
 
-    def __init__(self, pulse: Pulse, left_out: int, log_likelihood: float, chi_square: float) -> None:
+    `before` is what the bank believed until then, kept if the pulse stood out.
+    """
+
+    def __init__(
+        self,
+        pulse: Pulse,
+        left_out: int,
+        log_likelihood: float,
+        chi_square: float,
+        before: list[Hypothesis] | None = None,
+    ) -> None:
         self.pulse = pulse
         self.left_out = left_out
         self.log_likelihood = log_likelihood
         self.chi_square = chi_square
+        self.before = before
 
     def excess(self) -> float:
         """The chi-square beyond what a good pulse gives on average."""
         return self.chi_square - self.pulse.measurements(0)
+
+    def stands_out(self) -> bool:
+        return self.chi_square > innovation_gate(float(self.pulse.measurements(0))) or self.left_out != 0
 
     def is_refusal(self) -> bool:
         return not self.pulse.used(self.left_out)
@@ -49,32 +61,18 @@ class Cusum:
         return sum([innovation.excess() for innovation in self.innovations[first:]])
 
     def keeps_refusing(self) -> bool:
-        return (
-            len(self.innovations) > 1
-            and self.innovations[-1].is_refusal()
-            and self.innovations[-2].is_refusal()
-        )
-
-
-def innovation_of(
-    pulse: Pulse, left_out: int, leader: Hypothesis, log_likelihood: float, chi_square: float
-) -> Innovation:
-    """`leader` is the best hypothesis after the pulse, and `chi_square` what taking it in has cost so far."""
-    chi_square = max(chi_square, 0.0)
-    if left_out:
-        lasting = lasting_faults(leader, pulse, LASTING_AFTER + 1) if pulse.used(left_out) else 0
-        for i in range(len(pulse.receptions)):
-            if left_out >> i & 1:
-                chi_square += _LASTING_CHI_SQUARE if lasting >> i & 1 else LEFT_OUT_CHI_SQUARE
-    return Innovation(pulse, left_out, log_likelihood, chi_square)
+        innovations = self.innovations
+        return len(innovations) > 1 and innovations[-1].is_refusal() and innovations[-2].is_refusal()
 
 
 def cusum_after(cusum: Cusum | None, innovation: Innovation, new_pass: bool) -> Cusum | None:
     """Pulses stay in doubt until later ones have made up for them. A pass's first few always are."""
     if cusum is None or new_pass:
-        return Cusum([innovation], new_pass) if new_pass or innovation.excess() > _CUSUM_SLACK else None
+        return Cusum([innovation], new_pass) if new_pass or innovation.excess() > _SLACK else None
     innovations = [*cusum.innovations, innovation]
+    if cusum.moved_probability > 0.0 and len(innovations) <= MAX_CONTESTED_PULSES:
+        return Cusum(innovations, cusum.opens_pass)  # only more of the same pulses can rule out the move
     grown = Cusum(
         innovations[-MAX_DOUBTED_PULSES:], cusum.opens_pass and len(innovations) <= MAX_DOUBTED_PULSES
     )
-    return grown if grown.opens_pass or grown.excess(0) > _CUSUM_SLACK * len(grown.innovations) else None
+    return grown if grown.opens_pass or grown.excess(0) > _SLACK * len(grown.innovations) else None

@@ -3,10 +3,11 @@
 import math
 from typing import Final
 
+from flightgeo.estimation.faults.outliers import update_without
+from flightgeo.estimation.faults.weighing import believed, weigh
 from flightgeo.estimation.filter.hypothesis import Hypothesis, Velocity
 from flightgeo.estimation.filter.layout import UP
 from flightgeo.estimation.filter.model import Model
-from flightgeo.estimation.filter.outliers import unsteadiness, update_without
 from flightgeo.estimation.filter.prediction import predict
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.filter.spread import Spread
@@ -20,6 +21,8 @@ NO_WINDOW: Final = 0.0
 
 # Second-order terms below this many sigmas do no harm.
 LINEAR: Final = 0.15
+# The log gain at which some fault is as likely as none.
+LIKELY_FAULT: Final = math.log(2.0)
 _MAX_ITERATIONS: Final = 12
 _MAX_STEP_CELLS: Final = 3.0
 # The horizon only weighs in: ducting, or a simulator that ignores it, must not cost the truth.
@@ -31,7 +34,8 @@ class Component:
 
     `origin` is its share of the prior: a window `window_m` wide, the open ground around a small
     solution, or what a settled bank knew. `left_out` has one mask for each kept pulse.
-    `estimate` is linearised along a path that ends at its site, at `velocity_mps`.
+    `estimate` is linearised along a path that ends at its site, at `velocity_mps`. `belief` is
+    the estimate with its suspected faults allowed for, and the estimate itself if there are none.
     """
 
     def __init__(
@@ -42,6 +46,7 @@ class Component:
         estimate: Hypothesis,
         velocity_mps: Velocity,
         log_weight: float,
+        faulty: Hypothesis | None = None,
     ) -> None:
         self.origin = origin
         self.window_m = window_m
@@ -49,8 +54,14 @@ class Component:
         self.estimate = estimate
         self.velocity_mps = velocity_mps
         self.log_weight = log_weight
-        self.centre = estimate.centre()
-        self.spread = estimate.spread()
+        self.faulty = faulty  # the belief, where that differs
+        self.belief = estimate if faulty is None else faulty
+        self.centre = self.belief.centre()
+        self.spread = self.belief.spread()
+
+    def has_excuses(self) -> bool:
+        """Whether it needs a bad detection, or a fault that is likelier than none."""
+        return self.estimate.discarded > 0.0 or self.estimate.log_gain > LIKELY_FAULT
 
     def distance2(self, other: "Component") -> float:
         """The squared Mahalanobis distance of the other's mean."""
@@ -72,16 +83,53 @@ def fit(
     velocity_mps: Velocity,
     trust_radius_m: float = math.inf,
 ) -> Component:
-    """Gauss-Newton from `site`, with a run of the filter as each step.
+    """The component that Gauss-Newton finds from `site`, with no watch for faults.
 
-    A fit that heads further than `trust_radius_m` from the origin is given up, and has no weight.
+    Far from a solution, the error of linearising would pass for one. A fit that heads further than
+    `trust_radius_m` from the origin is given up, and has no weight.
     """
+    return _gauss_newton(history, origin, window_m, left_out, site, velocity_mps, trust_radius_m, False)
+
+
+def refit(history: History, component: Component, left_out: list[int]) -> Component:
+    """The same, from a component's solution."""
+    velocity_mps = component.belief.velocity_mps()
+    return fit(history, component.origin, component.window_m, left_out, component.centre, velocity_mps)
+
+
+def watched(history: History, component: Component, window_m: float) -> Component:
+    """Run a fitted component again, with the watch for faults if the history has one."""
+    site, velocity_mps = component.centre, component.belief.velocity_mps()
+    return _gauss_newton(
+        history,
+        component.origin,
+        window_m,
+        component.left_out,
+        site,
+        velocity_mps,
+        math.inf,
+        history.watches_faults,
+    )
+
+
+def _gauss_newton(
+    history: History,
+    origin: Hypothesis,
+    window_m: float,
+    left_out: list[int],
+    site: Site,
+    velocity_mps: Velocity,
+    trust_radius_m: float,
+    watches_faults: bool,
+) -> Component:
+    """Each step is a run of the filter."""
     damping, last_step_m = 1.0, (0.0, 0.0)
     for iteration in range(_MAX_ITERATIONS):
         if window_m == OPEN_GROUND:
             origin = history.open_ground(site)
-        estimate = _filter(history, origin, left_out, site, velocity_mps)
-        spread, mean = estimate.spread(), estimate.state.mean
+        estimate = _filter(history, origin, left_out, site, velocity_mps, watches_faults)
+        belief = believed(estimate)
+        spread, mean = belief.spread(), belief.state.mean
         along_m = spread.along(mean[0], mean[1])
         last_along_m = spread.along(last_step_m[0], last_step_m[1])
         last_step_m = (mean[0], mean[1])
@@ -91,13 +139,13 @@ def fit(
         if iteration == _MAX_ITERATIONS - 1:
             damping = 0.0
         if damping < 1.0:
-            _hold_back(estimate, spread, (1.0 - damping) * along_m)
-        if damping == 0.0 or _is_near_its_path(history, estimate, spread, velocity_mps):
+            _hold_back(belief, spread, (1.0 - damping) * along_m)
+        if damping == 0.0 or _is_near_its_path(history, belief, spread, velocity_mps):
             break
         step_m = math.sqrt(mean[0] * mean[0] + mean[1] * mean[1])
         share = min(1.0, _MAX_STEP_CELLS * history.cell_sigma_m / max(step_m, 1.0))
-        site = estimate.site.moved(share * mean[0], share * mean[1], share * mean[UP])
-        velocity_mps = estimate.velocity_mps()
+        site = belief.site.moved(share * mean[0], share * mean[1], share * mean[UP])
+        velocity_mps = belief.velocity_mps()
         # The first step, taken from off the line of position, may be wild.
         if (
             iteration
@@ -105,39 +153,42 @@ def fit(
             and distance(site.position_m, origin.site.position_m) > trust_radius_m
         ):
             return Component(origin, window_m, left_out, estimate, velocity_mps, -math.inf)
-    return _weighed(history, origin, window_m, left_out, estimate, velocity_mps)
-
-
-def refit(history: History, component: Component, left_out: list[int]) -> Component:
-    velocity_mps = component.estimate.velocity_mps()
-    return fit(history, component.origin, component.window_m, left_out, component.centre, velocity_mps)
+    return _weighed(history, origin, window_m, left_out, estimate, belief, velocity_mps)
 
 
 def extend(history: History, component: Component, left_out: int) -> Component:
     """The component after the history's last pulse, which it has not seen yet."""
-    estimate = component.estimate.copy()
-    masks = [*component.left_out, left_out]
-    _take_in(estimate, history.model, history.pulses[-1], left_out, component.velocity_mps)
+    origin, window_m, velocity_mps = component.origin, component.window_m, component.velocity_mps
+    estimate, masks = component.estimate.copy(), [*component.left_out, left_out]
+    _take_in(estimate, history.model, history.pulses[-1], left_out, velocity_mps)
     history.model.localise(estimate)
-    if _is_near_its_path(history, estimate, estimate.spread(), component.velocity_mps):
-        return _weighed(
-            history, component.origin, component.window_m, masks, estimate, component.velocity_mps
-        )
-    mean = estimate.state.mean
-    trusted = mean[0] * mean[0] + mean[1] * mean[1] < (_MAX_STEP_CELLS * history.cell_sigma_m) ** 2
-    start = estimate if trusted else component.estimate
-    return fit(history, component.origin, component.window_m, masks, start.centre(), start.velocity_mps())
+    weigh(estimate)
+    belief = believed(estimate)
+    # A fault that is suspected only now may be the error of linearising.
+    guide = belief if component.estimate.suspicions else estimate
+    is_near = _is_near_its_path(history, guide, guide.spread(), velocity_mps)
+    if is_near and (guide is belief or _is_near_its_path(history, belief, belief.spread(), velocity_mps)):
+        return _weighed(history, origin, window_m, masks, estimate, belief, velocity_mps)
+    mean = guide.state.mean
+    step2 = mean[0] * mean[0] + mean[1] * mean[1]
+    keeps_watch = bool(component.estimate.suspicions) or math.sqrt(guide.curvature2) * step2 < 1.0
+    if step2 > (_MAX_STEP_CELLS * history.cell_sigma_m) ** 2:
+        guide = component.belief
+    keeps_watch = keeps_watch and estimate.watch is not None
+    return _gauss_newton(
+        history, origin, window_m, masks, guide.centre(), guide.velocity_mps(), math.inf, keeps_watch
+    )
 
 
 def distortion(history: History, component: Component) -> float:
     """How far the true cost strays from the Gaussian's, two sigmas along the major axis."""
-    if component.estimate.nonlinearity() < LINEAR:
-        return 0.0
+    if component.faulty is not None or component.estimate.nonlinearity() < LINEAR:
+        return 0.0  # a belief that is a mixture itself has only its allowance for the bend
     spread, worst = component.spread, 0.0
     for sigmas in (-2.0, 2.0):
         reach_m = sigmas * math.sqrt(spread.major_m2)
         site = component.centre.moved(reach_m * spread.major_x, reach_m * spread.major_y, 0.0)
-        there = _filter(history, component.origin, component.left_out, site, component.velocity_mps)
+        there = _filter(history, component.origin, component.left_out, site, component.velocity_mps, False)
         # A linearisation is exact at its own site: its least cost, plus the cost of the way back.
         cost = there.chi_square + there.spread().distance2(there.state.mean[0], there.state.mean[1])
         worst = max(worst, abs(cost - component.estimate.chi_square - sigmas * sigmas))
@@ -145,16 +196,27 @@ def distortion(history: History, component: Component) -> float:
 
 
 def _filter(
-    history: History, origin: Hypothesis, left_out: list[int], site: Site, velocity_mps: Velocity
+    history: History,
+    origin: Hypothesis,
+    left_out: list[int],
+    site: Site,
+    velocity_mps: Velocity,
+    watches_faults: bool,
 ) -> Hypothesis:
     estimate = origin.copy()
+    if watches_faults:
+        estimate.start_watch(history.pulses[0].t_ns, 0.0 if history.priors else 2.0)
     if site is not origin.site or history.model.moves:
         first_m, second_m, up_m = origin.site.offset_to(site)
         span_s = (history.newest_ns - origin.t_ns) * 1e-9
         estimate.rebase(first_m - velocity_mps[0] * span_s, second_m - velocity_mps[1] * span_s, up_m)
     for i, pulse in enumerate(history.pulses):
         _take_in(estimate, history.model, pulse, left_out[i], velocity_mps)
+    weigh(estimate)  # first, as it says where the ground is to be looked up
+    anchors = estimate.anchors
     history.model.localise(estimate)
+    if estimate.anchors is not anchors:
+        weigh(estimate)
     return estimate
 
 
@@ -197,12 +259,19 @@ def _weighed(
     window_m: float,
     left_out: list[int],
     estimate: Hypothesis,
+    belief: Hypothesis,
     velocity_mps: Velocity,
 ) -> Component:
-    component = Component(origin, window_m, left_out, estimate, velocity_mps, estimate.log_weight)
+    component = Component(
+        origin,
+        window_m,
+        left_out,
+        estimate,
+        velocity_mps,
+        belief.log_weight,
+        None if belief is estimate else belief,
+    )
     component.log_weight -= _hidden_penalty(history, component)
-    if estimate.streaks:
-        component.log_weight -= unsteadiness(estimate, history.model, history.pulses, left_out)
     return component
 
 

@@ -41,11 +41,7 @@ def gross_outliers(history: History, most: int) -> list[list[int]]:
     """The few cheapest ways to leave out detections so that some cell can reach all the rest."""
     found: set[tuple[int, tuple[int, ...]]] = set()
     for site, _ in footprint_cells(history):
-        masks = [_misses(history, site, k, 0) for k in range(len(history.pulses))]
-        masks = [
-            mask if pulse.used(mask) else pulse.refused()
-            for pulse, mask in zip(history.pulses, masks, strict=True)
-        ]
+        masks = [pulse.spelled(_misses(history, site, k, 0)) for k, pulse in enumerate(history.pulses)]
         found.add((sum([mask.bit_count() for mask in masks]), tuple(masks)))
     ranked = sorted(found)
     return [list(masks) for count, masks in ranked[:most] if count == ranked[0][0]]

@@ -7,9 +7,11 @@ from flightgeo.estimation.filter.gaussian import LOG_TWO_PI
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import UP
 from flightgeo.estimation.filter.model import Model
-from flightgeo.estimation.filter.prediction import window
+from flightgeo.estimation.filter.prediction import PASS_GAP_NS, window
 from flightgeo.estimation.filter.pulse import Pulse
-from flightgeo.geometry.site import Site
+from flightgeo.estimation.filter.sight import STILL, Sight
+from flightgeo.geometry.site import Site, site_with_up
+from flightgeo.geometry.vectors import distance
 
 # Refraction and antenna height let a satellite hear from a little below the horizon.
 HORIZON_MARGIN_RAD: Final = 0.035
@@ -28,6 +30,9 @@ class History:
         self.newest_ns = max([pulse.t_ns for pulse in pulses])
         self.cell_sigma_m = cell_sigma_m(model, pulses[0])
         self.allowance = model.allowance(pulses[0])
+        self._absorbed = _absorbed(priors, pulses)
+        # Until something is left to check, no fault can show.
+        self.watches_faults = self.redundancy([0] * len(pulses)) > 0
         self._blank: Hypothesis | None = None
 
     def plus(self, pulse: Pulse) -> "History":
@@ -51,6 +56,21 @@ class History:
         sigma_m = 2.0 * self.cell_sigma_m
         return self.patch(site, sigma_m, math.exp(LOG_TWO_PI) * sigma_m * sigma_m)
 
+    def says_something(self) -> bool:
+        """Whether one place fits better than another: by a baseline, or by a steady carrier's change."""
+        if self.priors:
+            return True
+        for pulse in self.pulses:
+            if _has_baseline(pulse):
+                return True
+        first, last = self.pulses[0], self.pulses[-1]
+        if not (first.is_steady() and last.is_steady()):
+            return False
+        below = site_with_up(self.model.body, self.model.body.up(last.lowest().position_m), 0.0)
+        sight = Sight(below, last.lowest(), STILL)
+        change_mps = sight.doppler_curvature(abs(last.t_ns - first.t_ns) * 1e-9) * self.cell_sigma_m**2
+        return change_mps * change_mps > sight.rate_variance_m2ps2 + last.jitter_m2ps2
+
     def measurements(self, left_out: list[int]) -> int:
         total = 0
         for i, pulse in enumerate(self.pulses):
@@ -59,13 +79,37 @@ class History:
 
     def redundancy(self, left_out: list[int]) -> int:
         """How many measurements are left to check the solution, once it is found."""
-        return self.measurements(left_out) - (0 if self.priors else 2)
+        return self.measurements(left_out) - self._absorbed
+
+    def checks(self, left_out: list[int]) -> int:
+        """The redundancy, less each measurement left out, since a choice of data can fit any place."""
+        discarded = self.measurements([0] * len(left_out)) - self.measurements(left_out)
+        return self.redundancy(left_out) - discarded
 
     def used_pulses(self, left_out: list[int]) -> int:
         total = 0
         for i, pulse in enumerate(self.pulses):
             total += bool(pulse.used(left_out[i]))
         return total
+
+
+def _has_baseline(pulse: Pulse) -> bool:
+    for i, a in enumerate(pulse.receptions):
+        for b in pulse.receptions[:i]:
+            sigma_m = math.sqrt(a.nav_variance_m2() + b.nav_variance_m2())
+            if distance(a.position_m, b.position_m) > 1.0 + 5.0 * sigma_m:
+                return True
+    return False
+
+
+def _absorbed(priors: list[Hypothesis], pulses: list[Pulse]) -> int:
+    """How many measurements go into finding the place, and each pass's steady carrier."""
+    absorbed, steady_ns = (0, priors[0].t_ns) if priors else (2, -PASS_GAP_NS)
+    for pulse in pulses:
+        if pulse.is_steady():
+            absorbed += pulse.t_ns - steady_ns >= PASS_GAP_NS
+            steady_ns = pulse.t_ns
+    return absorbed
 
 
 def cell_sigma_m(model: Model, pulse: Pulse) -> float:

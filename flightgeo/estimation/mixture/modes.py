@@ -91,15 +91,11 @@ def at_most(found: list[Mode], count: int) -> list[Mode]:
 
 
 def widened(hypothesis: Hypothesis) -> Hypothesis:
-    """Allow for the bend of a long ellipse, and for data that is clearly worse than it claims."""
-    count = hypothesis.measurements
-    overconfident = count >= 4.0 and hypothesis.chi_square > count + 4.0 * math.sqrt(2.0 * count) + 4.0
-    if not overconfident and hypothesis.slope2 == 0.0:
+    """Allow for the bend of a long ellipse."""
+    if hypothesis.slope2 == 0.0:
         return hypothesis
-    result = hypothesis.copy()
-    result.widen_for_bend()
-    if overconfident:
-        result.state.widen(hypothesis.chi_square / count)
+    result = hypothesis.without_watch()
+    result.widen_for_bend(hypothesis)
     return result
 
 

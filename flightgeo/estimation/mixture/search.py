@@ -13,26 +13,19 @@ from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.mixture.component import (
     NO_WINDOW,
-    OPEN_GROUND,
     Component,
     distortion,
     fit,
-    heaviest_first,
     refit,
 )
 from flightgeo.estimation.mixture.footprint import footprint_cells, is_in_reach
 from flightgeo.estimation.mixture.history import History
-from flightgeo.estimation.mixture.odds import is_negligible
-from flightgeo.limits import MAX_COMPONENTS
+from flightgeo.estimation.mixture.reduction import distinct, pruned, up_to_date
 
 # Past this change in chi-square, one Gaussian misstates the odds of its own tails.
 DISTORTED: Final = 0.6
 # A fit that strays this far from its cell is left to the nearer cells.
 _TRUST_RADIUS_SIGMAS: Final = 3.0
-# A solution this much narrower than its window no longer feels it.
-_NARROW: Final = 0.25
-# The slices of a split are made whole again once the data has narrowed them this much.
-_NARROW_SLICE: Final = 0.8
 _ROUGH_PULSES: Final = 3
 _ROUGH_RECEIVERS: Final = 7
 _WORTH_SPLITTING: Final = 0.1
@@ -43,12 +36,13 @@ _SLICE_SIGMA: Final = 0.5
 
 
 def search(history: History, left_out: list[int]) -> list[Component]:
-    """The components of the whole prior, for one choice of detections."""
+    """The components of the whole prior, for one choice of detections. Heaviest first."""
     if history.priors:
-        return [
-            fit(history, prior, NO_WINDOW, left_out, prior.centre(), prior.velocity_mps())
-            for prior in history.priors
+        fits = [
+            fit(history, each, NO_WINDOW, left_out, each.centre(), each.velocity_mps())
+            for each in history.priors
         ]
+        return distinct(history, fits)
     most_receivers = max([len(pulse.receptions) for pulse in history.pulses])
     if len(history.pulses) >= 2 * _ROUGH_PULSES or most_receivers >= 2 * _ROUGH_RECEIVERS:
         return _search_roughly_first(history, left_out)
@@ -70,6 +64,7 @@ def _search_roughly_first(history: History, left_out: list[int]) -> list[Compone
     """Part of the data allows every place that all of it does, and rules out the rest more cheaply."""
     pulses: list[Pulse] = []
     masks: list[int] = []
+    after = 0
     for k in _spaced(len(history.pulses), _ROUGH_PULSES):
         pulse = history.pulses[k]
         # The lowest satellite sets the cells, so it stays.
@@ -79,58 +74,16 @@ def _search_roughly_first(history: History, left_out: list[int]) -> list[Compone
         part = pulse.heard_by([pulse.receptions[i] for i in picks])
         mask = sum([(left_out[k] >> i & 1) << bit for bit, i in enumerate(picks)])
         pulses.append(part)
-        masks.append(mask if part.used(mask) else part.refused())
+        has_jumped = any([left_out[j] & history.pulses[j].jump() for j in range(after, k + 1)])  # noqa: C419
+        after = k + 1
+        masks.append(part.spelled(mask | part.jump() * has_jumped))
     rough = search(History(history.model, [], pulses), masks)
-    return distinct(history, [refit(history, component, left_out) for component in rough])
+    return distinct(history, [refit(history, each, left_out) for each in rough])
 
 
 def _spaced(count: int, most: int) -> list[int]:
     """Evenly spread indices, the first and the last among them."""
     return list(range(count)) if count <= most else [k * (count - 1) // (most - 1) for k in range(most)]
-
-
-def distinct(history: History, components: list[Component]) -> list[Component]:
-    """Drop the unlikely, and let one component stand for each small solution. Heaviest first."""
-    if len(components) == 1 and components[0].window_m <= NO_WINDOW:
-        return components
-    whole: list[Component] = []
-    rest: list[Component] = []
-    for component in pruned(components):
-        if _is_covered(history, whole, component):
-            continue
-        narrow = _NARROW_SLICE if _is_slice(history, component) else _NARROW
-        if math.sqrt(component.spread.major_m2) < narrow * component.window_m:
-            origin, masks = component.origin, component.left_out
-            freed = fit(history, origin, OPEN_GROUND, masks, component.centre, component.velocity_mps)
-            if not _is_covered(history, whole, freed):
-                whole.append(freed)
-        elif component.window_m == OPEN_GROUND:
-            whole.append(component)
-        else:
-            rest.append(component)
-    return pruned(whole + [component for component in rest if not _is_covered(history, whole, component)])
-
-
-def _is_slice(history: History, component: Component) -> bool:
-    return NO_WINDOW < component.window_m < history.cell_sigma_m
-
-
-def _is_covered(history: History, whole: list[Component], component: Component) -> bool:
-    # A slice's own window holds it well away from the solution that it is a part of.
-    reach2 = 25.0 if _is_slice(history, component) else 1.0
-    for other in whole:
-        if other.distance2(component) < reach2 and other.left_out == component.left_out:
-            return True
-    return False
-
-
-def pruned(components: list[Component]) -> list[Component]:
-    ranked = heaviest_first([component for component in components if math.isfinite(component.log_weight)])
-    return [
-        each
-        for each in ranked[:MAX_COMPONENTS]
-        if not is_negligible(ranked[0].estimate, each.estimate, ranked[0].log_weight - each.log_weight)
-    ]
 
 
 def straightened(history: History, components: list[Component]) -> list[Component]:
@@ -143,7 +96,7 @@ def straightened(history: History, components: list[Component]) -> list[Componen
             result.extend(_split(history, component))
         else:
             result.append(component)
-    return pruned(result) if len(result) > len(components) else result
+    return pruned([up_to_date(history, each) for each in result]) if len(result) > len(components) else result
 
 
 def _split(history: History, parent: Component) -> list[Component]:

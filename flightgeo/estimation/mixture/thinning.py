@@ -25,6 +25,8 @@ def thinned(pulses: list[Pulse], left_out: list[int], curvature: float) -> tuple
             pulses[k] = _average(a, b)
         elif _worth(a, left_out[k]) < _worth(b, left_out[k + 1]):
             dropped = k
+        if left_out[dropped] & pulses[dropped].jump() and dropped + 1 < len(pulses):
+            left_out[dropped + 1] |= pulses[dropped + 1].jump()
         del pulses[dropped]
         del left_out[dropped]
     return pulses, left_out
@@ -50,7 +52,9 @@ def _average(a: Pulse, b: Pulse) -> Pulse:
     q = _worth(b, 0) / (_worth(a, 0) + _worth(b, 0))
     receptions = [_between(x, y, q) for x, y in zip(a.receptions, b.receptions, strict=True)]
     carrier_hz = math.pow(a.carrier_hz, 1.0 - q) * math.pow(b.carrier_hz, q)  # as rates are logarithms
-    return Pulse(a.t_ns + int(q * (b.t_ns - a.t_ns)), receptions, carrier_hz)
+    return Pulse(
+        a.t_ns + int(q * (b.t_ns - a.t_ns)), receptions, carrier_hz, max(a.jitter_m2ps2, b.jitter_m2ps2)
+    )
 
 
 def _between(x: Reception, y: Reception, q: float) -> Reception:

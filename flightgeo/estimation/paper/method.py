@@ -59,12 +59,8 @@ def advance(old: Bank, pulse: Pulse) -> Bank:
 
 def _times_only(pulse: Pulse) -> Pulse:
     """The paper has no frequencies, and its roots are too rough to linearise them at."""
-    if pulse.measurements(0) < len(pulse.receptions):
-        return pulse
-    receptions = [clone(reception) for reception in pulse.receptions]
-    for reception in receptions:
-        reception.rate_variance_m2ps2 = 0.0
-    return pulse.heard_by(receptions)
+    has_frequency = pulse.measurements(0) >= len(pulse.receptions)
+    return pulse.without_frequencies(list(range(len(pulse.receptions)))) if has_frequency else pulse
 
 
 def _updated(prior: Hypothesis, model: Model, pulse: Pulse) -> Hypothesis:

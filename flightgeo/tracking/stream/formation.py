@@ -13,6 +13,8 @@ _NS_PER_M: Final = 1e9 / LIGHT_SPEED_MPS
 # With no navigation to go by: the delay from the ground to a geostationary orbit.
 _UNKNOWN_SPREAD_NS: Final = 1.5e8
 _GRAVITY_MPS2: Final = 10.0
+# What the emitter's own motion, and the receivers' errors, may add to a difference of rates.
+_EMITTER_MPS: Final = 100.0
 
 
 class Formation:
@@ -68,13 +70,18 @@ def baseline_ns(a: State | None, b: State | None, t_ns: int) -> float:
     ) * _NS_PER_M
 
 
+def doppler_spread_mps(a_m: Vec3, a_mps: Vec3, b_m: Vec3, b_mps: Vec3, body: Body) -> float:
+    """An upper bound on the difference between two satellites' range rates, given their states."""
+    height_m = max(min(norm(a_m), norm(b_m)) - body.radius_m, 1.0)
+    angle_rad = min(distance(a_m, b_m) / height_m, 2.0)
+    return distance(a_mps, b_mps) + 1.1 * norm(a_mps) * angle_rad + _EMITTER_MPS
+
+
 def doppler_spread(a: State, b: State, t_ns: int, body: Body) -> float:
-    """An upper bound on the relative difference between the frequencies that two satellites hear."""
-    height_m = max(min(norm(a.position_m), norm(b.position_m)) - body.radius_m, 1.0)
-    angle_rad = min(baseline_ns(a, b, t_ns) / _NS_PER_M / height_m, 2.0)
-    return (
-        distance(a.velocity_mps, b.velocity_mps) + 1.1 * norm(a.velocity_mps) * angle_rad + 100.0
-    ) / LIGHT_SPEED_MPS
+    """The same as a share of the frequency, from states near a time."""
+    a_m, b_m = _carried(a, t_ns), _carried(b, t_ns)
+    ageing_mps = _GRAVITY_MPS2 * abs(a.t_ns - b.t_ns) * 1e-9
+    return (doppler_spread_mps(a_m, a.velocity_mps, b_m, b.velocity_mps, body) + ageing_mps) / LIGHT_SPEED_MPS
 
 
 def _carried(state: State, t_ns: int) -> Vec3:

@@ -13,6 +13,7 @@ RELATED_NS: Final = 60 * SECOND_NS
 _PROPAGATION_NS: Final = 10 * SECOND_NS
 # Gravity beyond J2, and drag.
 _UNMODELLED_MPS2: Final = 2e-4
+_ANY_SPEED_MPS: Final = 1e4
 _FARTHEST_M: Final = 2e9
 _FASTEST_MPS: Final = 2e5
 
@@ -25,12 +26,14 @@ class State:
         velocity_mps: Vec3,
         covariance_m2: Sym3,
         velocity_variance_m2ps2: float,
+        is_sound: bool = True,
     ) -> None:
         self.t_ns = t_ns
         self.position_m = position_m
         self.velocity_mps = velocity_mps
         self.covariance_m2 = covariance_m2
         self.velocity_variance_m2ps2 = velocity_variance_m2ps2
+        self.is_sound = is_sound  # one that contradicts its neighbours is kept, but not used
         self.interval_s = 0.0  # how long the states behind a derived one stay in use
 
     def is_possible(self, body: Body) -> bool:
@@ -71,6 +74,15 @@ class Satellite:
         at = self._after(t_ns)
         self.times_ns, self.states = self.times_ns[:at], self.states[:at]
 
+    def exactly_at(self, t_ns: int) -> State | None:
+        at = self._after(t_ns)
+        return self.states[at - 1] if at and self.times_ns[at - 1] == t_ns else None
+
+    def mark(self, one_ns: int, other_ns: int, is_sound: bool) -> None:
+        """The states from one time to another."""
+        for state in self.states[self._after(min(one_ns, other_ns) - 1) : self._after(max(one_ns, other_ns))]:
+            state.is_sound = is_sound
+
     def gap_ns(self, t_ns: int) -> int | None:
         """The time to its nearest state."""
         return abs(self.times_ns[self._nearest(t_ns)] - t_ns) if self.states else None
@@ -89,16 +101,18 @@ class Satellite:
         return not has_next and self.nearest(t_ns) is not None and self.at(t_ns) is None
 
     def at(self, t_ns: int) -> State | None:
-        if not self.states:
-            return None
         at = self._after(t_ns)
-        if at and self.times_ns[at - 1] == t_ns:
-            return self.states[at - 1]
-        if 0 < at < len(self.states) and self.times_ns[at] - self.times_ns[at - 1] <= RELATED_NS:
-            return self._interpolated(self.states[at - 1], self.states[at], t_ns)
-        index = self._nearest(t_ns)
-        if abs(self.times_ns[index] - t_ns) > _PROPAGATION_NS:
+        before = self.states[at - 1] if at else None
+        after = self.states[at] if at < len(self.states) else None
+        if before is not None and before.t_ns == t_ns and (before.is_sound or before.hovers()):
+            return before if before.is_sound else _without_velocity(before)
+        before_ns = t_ns - before.t_ns if before is not None and before.is_sound else RELATED_NS + 1
+        after_ns = after.t_ns - t_ns if after is not None and after.is_sound else RELATED_NS + 1
+        if before is not None and after is not None and before_ns + after_ns <= RELATED_NS:
+            return self._interpolated(before, after, t_ns)
+        if min(before_ns, after_ns) > _PROPAGATION_NS:
             return None
+        index = at - 1 if before_ns <= after_ns else at
         state = self._propagated(self.states[index], t_ns)
         step_ns = self.times_ns[index] - self.times_ns[index - 1] if index else _PROPAGATION_NS
         state.interval_s = min(step_ns, _PROPAGATION_NS) * 1e-9
@@ -158,3 +172,8 @@ class Satellite:
     def _drop(self, index: int) -> None:
         self.times_ns.pop(index)
         self.states.pop(index)
+
+
+def _without_velocity(state: State) -> State:
+    """A sender with a state for each arrival may leave the velocity at zero. The position still holds."""
+    return State(state.t_ns, state.position_m, state.velocity_mps, state.covariance_m2, _ANY_SPEED_MPS**2)

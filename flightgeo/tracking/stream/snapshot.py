@@ -46,7 +46,7 @@ def unpack_stream(
     for name, states in packed["navigation"].items():
         satellite = grouper.formation.satellites[name] = Satellite(name, grouper.formation.body)
         satellite.states = [
-            State(each[0], vec3(each[1]), vec3(each[2]), sym3(each[3]), each[4]) for each in states
+            State(each[0], vec3(each[1]), vec3(each[2]), sym3(each[3]), *each[4:]) for each in states
         ]
         satellite.times_ns = [state.t_ns for state in satellite.states]
     for emitter, detections, t_ns, reach_ns, deadline_ns, closed, standing in packed["groups"]:

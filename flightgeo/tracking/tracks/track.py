@@ -68,12 +68,14 @@ class Track:
     def size_bytes(self) -> int:
         bank, history = self.bank, self.bank.history
         gaussians = (
-            len(bank.filters) + 2 * len(bank.components) + (0 if history is None else len(history.priors))
+            len(bank.filters)
+            + len(bank.components) * 3 // 2
+            + (0 if history is None else len(history.priors))
         )
         pulses = (0 if bank.cusum is None else len(bank.cusum.innovations)) + (
             0 if history is None else len(history.pulses)
         )
-        numbers = len(bank.leader().state.triangle) if gaussians else 0
+        numbers = bank.leader().state.numbers() if gaussians else 0
         return (
             _TRACK_BYTES
             + _TAKEN_BYTES * len(self.taken.firsts_ns)

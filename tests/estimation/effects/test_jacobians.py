@@ -6,6 +6,7 @@ import pytest
 from flightgeo.estimation.effects.ionosphere.ray import Ray
 from flightgeo.estimation.filter.layout import EMITTER
 from flightgeo.estimation.filter.prediction import predict, window
+from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.filter.update import linearised
 from flightgeo.geometry.body import EARTH, east_north
 from flightgeo.geometry.site import site_at
@@ -24,7 +25,8 @@ AT_REST = (0.0, 0.0, 0.0)
 
 
 def heard(offset_m=(0.0, 0.0, 0.0), drift_mps=AT_REST):
-    return PAPER.pulse(SITE.moved(*offset_m).position_m, 0.0, drift_mps=drift_mps)
+    pulse = PAPER.pulse(SITE.moved(*offset_m).position_m, 0.0, drift_mps=drift_mps)
+    return pulse.with_offset_sigmas(7.0, 0.3)
 
 
 def misreported(**errors):
@@ -75,6 +77,8 @@ WORLDS = {
     ("motion", "second_mps"): lambda x: heard(drift_mps=scaled(SITE.second, x)),
     ("clock", "bias_m"): lambda x: misreported(range_m=x),
     ("oscillator", "bias_mps"): lambda x: misreported(rate_mps=x),
+    ("time offset", "time_sigmas"): lambda x: misreported(range_m=7.0 * x),
+    ("frequency offset", "frequency_sigmas"): lambda x: misreported(rate_mps=0.3 * x),
     ("troposphere", "zenith_m"): through_air,
     ("ionosphere", "vertical_tecu"): through_plasma(lambda ray, e, n, s: ray.slant),
     ("ionosphere", "east_tecu"): through_plasma(lambda ray, e, n, s: ray.slant * e),
@@ -129,5 +133,23 @@ def test_a_late_pulse_sees_the_emitter_where_it_then_was():
     )
 
 
+def test_the_carriers_columns_match_a_change_of_its_frequency():
+    model = model_with(emitter={"carrier_jitter_hz": 0.1, "carrier_drift_hzps": 0.01})
+
+    def rate_row(offset_mps=0.0, slope_hzps=0.0):
+        first, later = (
+            model.described(Pulse(t_ns, PAPER.pulse(BEACON, 0.0, drift_mps=AT_REST).receptions, 4e8))
+            for t_ns in (0, 10**11)
+        )
+        later.carrier_hz += 100 * slope_hzps - offset_mps / 299_792_458 * 4e8
+        hypothesis = window(model, SITE, first, 1e3)
+        for pulse in (first, later):
+            predict(hypothesis, model, pulse)
+        return linearised(hypothesis, model, later, later.receptions)[0].rate
+
+    changes = [rate_row(*step).value - rate_row().value for step in ((1.0, 0.0), (0.0, 1.0))]
+    assert rate_row().jacobian[3:] == pytest.approx(changes, rel=1e-5)
+
+
 def test_an_effect_that_is_off_takes_no_state():
-    assert rows(model_with(), SITE, heard())[0].layout.size == 3
+    assert rows(model_with(), SITE, PAPER.pulse(BEACON, 0.0))[0].layout.size == 3

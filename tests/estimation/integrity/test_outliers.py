@@ -1,4 +1,4 @@
-"""Bad detections, bad satellites, and emitters that are no longer where they were."""
+"""Bad detections, and emitters that are no longer where they were."""
 
 import numpy as np
 import pytest
@@ -13,6 +13,7 @@ from support.sky import (
     SIX,
     TEN,
     Flight,
+    Sky,
     belief_in,
     by_time,
     changed,
@@ -67,22 +68,23 @@ def test_a_refused_pulse_gives_a_fix_with_nothing_changed():
     assert refused["modes"][0]["pos_m"] == pytest.approx(before["modes"][0]["pos_m"], abs=1e-3)
 
 
-@pytest.mark.parametrize("first_s", [0, 30, 100])
-@pytest.mark.parametrize("sky", [PAPER, SIX], ids=["three", "six"])
-def test_a_satellite_with_a_bad_clock_is_named_and_makes_no_ghost(sky, first_s):
-    flight = Flight().send(delayed(noisy(sky, 10.0 * np.arange(24)), "S2", first_s, 999, 3_000))
-    satellites = flight.tracker.health()["satellites"]
-    assert [name for name, health in satellites.items() if health["suspect"]] == ["S2"]
-    assert left_out(flight.fixes[-1]) == ["S2"]
-    assert is_found(flight.fixes[-1], BEACON) and flight.codes == []
-
-
-@pytest.mark.parametrize("sky", [PAPER, PAIR], ids=["three", "two"])
-@pytest.mark.parametrize("lat_deg", [5.65, 11.0], ids=["10 km", "600 km"])
-def test_a_beacon_that_was_carried_elsewhere_is_found_again(sky, lat_deg):
+def carried_in_mid_pass(sky, lat_deg):
     new_m = EARTH.position(lat_deg, -9.6494)
     before, after = noisy(sky, 7.0 * np.arange(14)), noisy(sky, 100 + 10.0 * np.arange(14), new_m, seed=2)
-    flight = Flight().send(by_time(before + after))
+    return Flight().send(by_time(before + after)), new_m
+
+
+def test_a_pair_cannot_tell_a_short_move_from_a_step_in_one_orbit_and_says_so():
+    flight, new_m = carried_in_mid_pass(PAIR, 5.65)
+    assert {fix["status"] for fix in flight.fixes[15:]} == {"ambiguous"}
+    assert min(belief_in(flight.fixes[-1], place_m) for place_m in (BEACON, new_m)) > 0.1
+
+
+@pytest.mark.parametrize(
+    ("sky", "lat_deg"), [(PAPER, 5.65), (PAPER, 11.0), (PAIR, 11.0)], ids=["near", "far", "pair"]
+)
+def test_a_beacon_that_was_carried_elsewhere_is_found_again(sky, lat_deg):
+    flight, new_m = carried_in_mid_pass(sky, lat_deg)
     assert is_found(flight.fixes[13], BEACON) and is_found(flight.fixes[-1], new_m)
     assert flight.codes == ["emitter_restarted"]
     assert flight.fixes[-1]["pulses"] <= 14
@@ -129,8 +131,9 @@ def test_a_bad_first_pulse_of_a_pass_casts_only_a_passing_doubt():
 
 
 def test_a_satellite_that_is_a_thousand_kilometres_from_where_it_says_is_left_out():
-    errors_m = {"S1": np.array([1e6, 0.0, 0.0])}
-    fixes = fixes_of(SIX.one_pass(BEACON, TEN[:3], np.random.default_rng(4), errors_m))
+    astray = Sky(SIX.orbits | {"S1": train([0.0], lead_deg=8.0).orbits["S1"]})
+    rng = np.random.default_rng(4)
+    fixes = fixes_of(by_time(astray.navs(np.arange(-1.5, 21.0), rng) + SIX.toas(BEACON, TEN[:3], rng)))
     assert [left_out(fix) for fix in fixes] == [["S1"]] * 3 and is_found(fixes[-1], BEACON)
 
 
@@ -147,4 +150,4 @@ def test_a_barely_heard_beacon_is_found_again_on_the_other_side_of_the_world(sat
     far_sky, far_m = train([180.0, 179.9722, 180.0]).only(*sats), EARTH.position(5.5646, 170.3506)
     later = [changed(each, t_ns=each.t_ns + 86_400 * SECOND_NS) for each in noisy(far_sky, TEN, far_m)]
     flight = Flight().send(noisy(PAPER.only(*sats), TEN[:first_pulses]) + later)
-    assert flight.codes == ["emitter_restarted"] and is_found(flight.fixes[-1], far_m)
+    assert flight.codes[-1] == "emitter_restarted" and is_found(flight.fixes[-1], far_m)

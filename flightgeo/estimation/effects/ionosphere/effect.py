@@ -11,11 +11,13 @@ from flightgeo.estimation.effects.ionosphere.ripples import Knot, knot_at, regre
 from flightgeo.estimation.filter.effect import Allowance, Effect, Row, Rows
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ABSENT, EMITTER
+from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.geometry.body import east_north
 from flightgeo.geometry.site import Site
 from flightgeo.geometry.vectors import dot, minus, plus_scaled
 
+IONOSPHERE: Final = "ionosphere"
 # The delay in metres, times the carrier squared, of 10^16 electrons on a square metre.
 _M_HZ2_PER_TECU: Final = 40.308e16
 # A lower carrier does not pass through the layer, so it cannot be the true one.
@@ -46,7 +48,7 @@ _SLANT_PER_S: Final = 0.01
 class Ionosphere(Effect):
     """`carrier_hz` is for pulses that give no frequency, and zero if it is unknown."""
 
-    name = "ionosphere"
+    name = IONOSPHERE
     lasts_one_pass = True
 
     def __init__(self, vertical_tecu: float, sigma_tecu: float, carrier_hz: float) -> None:
@@ -139,6 +141,12 @@ class Ionosphere(Effect):
         jacobian[at + 4] += slant_m * x * y * math.sqrt(2.0)  # so that no direction is preferred
         jacobian[at + 5] += slant_m * y * y
         jacobian[at + 6] += metres_per_tecu * ray.by_height
+
+
+def lacks_carrier(model: Model, pulse: Pulse) -> bool:
+    """Whether a model has the ionosphere, but cannot apply it to a pulse."""
+    effect = model.by_name.get(IONOSPHERE)
+    return effect is not None and not effect.applies_to(pulse, pulse.receptions[0])
 
 
 def _ray_soon(site: Site, reception: Reception) -> Ray:

@@ -1,0 +1,67 @@
+"""The step of a settled bank: that of the paper's SMM-EKF, with each filter free to leave out detections."""
+
+import math
+
+from flightgeo.estimation.bank.bank import Bank
+from flightgeo.estimation.bank.settling import WAKING, centre_on_belief, reduced, tiled
+from flightgeo.estimation.bank.young import Step, start
+from flightgeo.estimation.faults.outliers import updated, updated_robustly
+from flightgeo.estimation.faults.weighing import added_misfit, believed, collapsed
+from flightgeo.estimation.filter.gaussian import log_sum
+from flightgeo.estimation.filter.hypothesis import Hypothesis
+from flightgeo.estimation.filter.model import Model
+from flightgeo.estimation.filter.prediction import predict
+from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.estimation.filter.residuals import residuals
+from flightgeo.estimation.mixture.history import cell_sigma_m
+
+
+def filter_step(bank: Bank, pulse: Pulse, new_pass: bool) -> Step | None:
+    """None if the bank had to start afresh."""
+    model = bank.model
+    filters: list[Hypothesis] = []
+    best: Hypothesis | None = None
+    best_mask, chi_square = 0, 0.0
+    for hypothesis in bank.filters:
+        prior = _predicted(model, hypothesis, pulse, new_pass)
+        result, mask = updated_robustly(prior, model, pulse)
+        curvature = math.sqrt((updated(prior, model, pulse, 0) if mask else result).curvature2)
+        if curvature * believed(prior).spread().major_m2 > WAKING:
+            return _wake(bank, pulse, curvature if new_pass else 0.0)
+        result.slope2 = result.curvature2 = 0.0
+        if best is None or result.log_weight > best.log_weight:
+            best, best_mask, chi_square = result, mask, added_misfit(prior, result)
+        model.localise(result)
+        centre_on_belief(result)
+        filters.append(result)
+    assert best is not None
+    bank.residuals = residuals(believed(best), model, pulse, best_mask)
+    step = Step(best_mask, chi_square, log_sum([hypothesis.log_weight for hypothesis in filters]))
+    bank.filters = reduced(filters)
+    bank.earlier_pulses += bool(pulse.used(best_mask))
+    return step
+
+
+def _predicted(model: Model, hypothesis: Hypothesis, pulse: Pulse, new_pass: bool) -> Hypothesis:
+    if new_pass or hypothesis.watch is None:
+        prior = collapsed(hypothesis)
+        prior.start_watch(pulse.t_ns, 0.0)
+    else:
+        prior = hypothesis.copy()
+    predict(prior, model, pulse)
+    if model.moves:
+        centre_on_belief(prior)
+    return prior
+
+
+def _wake(bank: Bank, pulse: Pulse, tiling_curvature: float) -> Step | None:
+    """The filters have grown too wide for this pulse, so they become the prior of a young bank."""
+    priors = bank.as_priors()
+    for prior in priors:
+        predict(prior, bank.model, pulse)
+        prior.recentre()
+    if priors[0].spread().minor_m2 > (0.5 * cell_sigma_m(bank.model, pulse)) ** 2:
+        bank.earlier_pulses = 0  # it has wandered so far that the old pulses say nothing
+        start(bank, [], [pulse])
+        return None
+    return start(bank, tiled(priors, tiling_curvature), [pulse])

@@ -1,0 +1,1 @@
+"""Faults as hypotheses: which there are, how likely each is, and what one bad detection costs."""

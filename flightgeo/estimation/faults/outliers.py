@@ -1,0 +1,82 @@
+"""What it costs a hypothesis to call a detection bad, and which ones a single pulse should lose."""
+
+import math
+from typing import Final
+
+from flightgeo.estimation.faults.weighing import added_misfit, weigh
+from flightgeo.estimation.filter.gaussian import chi_square_quantile
+from flightgeo.estimation.filter.hypothesis import Hypothesis
+from flightgeo.estimation.filter.model import Model
+from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.estimation.filter.residuals import residuals
+from flightgeo.estimation.filter.update import update
+
+# One detection in fifty is taken to be bad, and then anywhere in a wide band.
+# That makes leaving it out the better story from about four sigmas.
+_OUTLIER_SHARE: Final = 0.02
+_BAND_SIGMAS: Final = 150.0
+_LEAST_BAND_M: Final = 3_000.0
+_LEAST_BAND_MPS: Final = 20.0
+LEFT_OUT_CHI_SQUARE: Final = 16.0
+# A sound pulse passes the innovation gate 997 times in 1,000.
+_GATE_SIGMAS: Final = 2.75
+# Among this many, the largest residual is the bad one, and trying others would be dear.
+_MANY_RECEIVERS: Final = 12
+_SUSPECTS: Final = 3
+
+
+def innovation_gate(measurements: float) -> float:
+    return chi_square_quantile(_GATE_SIGMAS, measurements)
+
+
+def suspects_to_try(pulse: Pulse) -> int:
+    return _SUSPECTS if len(pulse.receptions) < _MANY_RECEIVERS else 1
+
+
+def update_without(hypothesis: Hypothesis, model: Model, pulse: Pulse, left_out: int) -> None:
+    """Take in the pulse less some detections, and pay for leaving those out."""
+    update(hypothesis, model, pulse, left_out)
+    if not left_out:
+        return
+    used = pulse.used(left_out)
+    lost = pulse.measurements(0) - pulse.measurements(left_out)
+    lost_ranges = len(pulse.receptions) - max(len(used), 1)
+    range_variance_m2 = rate_variance_m2ps2 = 0.0
+    for reception in pulse.receptions:
+        if left_out == pulse.jump() or reception not in used:
+            range_variance_m2 = max(range_variance_m2, reception.noise_variance_m2())
+            rate_variance_m2ps2 = max(rate_variance_m2ps2, reception.rate_variance_m2ps2 + pulse.jitter_m2ps2)
+    hypothesis.discarded += lost
+    hypothesis.log_weight += (
+        left_out.bit_count() * math.log(_OUTLIER_SHARE)
+        - lost_ranges * math.log(max(_BAND_SIGMAS * math.sqrt(range_variance_m2), _LEAST_BAND_M))
+        - (lost - lost_ranges) * math.log(max(_BAND_SIGMAS * math.sqrt(rate_variance_m2ps2), _LEAST_BAND_MPS))
+    )
+
+
+def updated(prior: Hypothesis, model: Model, pulse: Pulse, left_out: int) -> Hypothesis:
+    result = prior.copy()
+    update_without(result, model, pulse, left_out)
+    weigh(result)
+    return result
+
+
+def updated_robustly(prior: Hypothesis, model: Model, pulse: Pulse) -> tuple[Hypothesis, int]:
+    """The likeliest update of a predicted filter, found by leaving out one detection at a time."""
+    best = latest = updated(prior, model, pulse, 0)
+    best_mask = mask = 0
+    while added_misfit(prior, latest) > innovation_gate(latest.measurements - prior.measurements):
+        found = residuals(latest, model, pulse, mask)
+        ranked = sorted([(-residual.size2(), i) for i, residual in enumerate(found) if residual.used])
+        masks = [pulse.toggled(mask, i) for _, i in ranked[: suspects_to_try(pulse)]]
+        if pulse.is_steady() and not mask:
+            masks.append(pulse.jump())
+        if not masks:
+            break
+        trials = [updated(prior, model, pulse, candidate) for candidate in masks]
+        weights = [trial.log_weight for trial in trials]
+        chosen = weights.index(max(weights))  # of equals, the first: a lone misfit is no jump yet
+        latest, mask = trials[chosen], masks[chosen]
+        if latest.log_weight > best.log_weight:
+            best, best_mask = latest, mask
+    return best, best_mask

@@ -1,0 +1,109 @@
+"""The lasting faults that a filter watches for, and what each would add to a reception."""
+
+import math
+from typing import Final
+
+from flightgeo.estimation.filter.layout import ABSENT, EMITTER, UP, Block, Layout, layout_of
+from flightgeo.estimation.filter.pulse import Pulse, Reception
+from flightgeo.estimation.filter.sight import Sight
+from flightgeo.geometry.body import east_north
+from flightgeo.geometry.vectors import Vec3, cross, dot, norm, scaled, unit
+from flightgeo.limits import MAX_WATCHED_SATELLITES
+
+# The blocks of the watch. Each satellite has an offset and a rate of its clock, an offset of its
+# oscillator, and an error of its position: along its track, upwards and across.
+CLOCK_FAULT: Final = "clock"
+OSCILLATOR_FAULT: Final = "oscillator"
+ORBIT_FAULT: Final = "orbit"
+# A carrier that leaves its line: by a slope, or by settling with either of these time constants.
+CARRIER_FAULT: Final = "carrier"
+_FAST_SETTLING_S: Final = 60.0
+_SLOW_SETTLING_S: Final = 300.0
+
+
+class Watch:
+    """Faults that have been there since `start_ns`. Never changed.
+
+    `absorbed` is how many measurements go into finding the place at all: none if that had a prior.
+    """
+
+    def __init__(self, layout: Layout, start_ns: int, absorbed: float) -> None:
+        self.layout = layout
+        self.start_ns = start_ns
+        self.absorbed = absorbed
+
+    def size(self) -> int:
+        return self.layout.size - UP
+
+    def covering(self, pulse: Pulse) -> "Watch":
+        """With blocks for a pulse's satellites. Of too many, the watch's start picks which."""
+        layout = self.layout
+        added: list[Block] = []
+        room = MAX_WATCHED_SATELLITES - len(layout.starts(CLOCK_FAULT))
+        receptions = pulse.receptions
+        if len(receptions) > MAX_WATCHED_SATELLITES:
+            first = self.start_ns // 1_000 % len(receptions)
+            receptions = receptions[first:] + receptions[:first]
+        for reception in receptions:
+            sat = reception.sat
+            if layout.start(CLOCK_FAULT, sat) == ABSENT:
+                if room == 0:
+                    continue
+                added += [(CLOCK_FAULT, sat, 2), (ORBIT_FAULT, sat, 3)]
+                room -= 1
+            if reception.rate_variance_m2ps2 > 0.0 and layout.start(OSCILLATOR_FAULT, sat) == ABSENT:
+                added.append((OSCILLATOR_FAULT, sat, 1))
+        if pulse.is_steady() and layout.start(CARRIER_FAULT, EMITTER) == ABSENT:
+            added.append((CARRIER_FAULT, EMITTER, 3))
+        return Watch(layout_of(layout.blocks + added), self.start_ns, self.absorbed) if added else self
+
+    def range_signature(self, sight: Sight, t_ns: int) -> list[float]:
+        signature, reception = [0.0] * self.size(), sight.reception
+        at = self.layout.start(CLOCK_FAULT, reception.sat)
+        if at != ABSENT:
+            signature[at - UP] = 1.0
+            signature[at - UP + 1] = (t_ns - self.start_ns) * 1e-9
+            at = self.layout.start(ORBIT_FAULT, reception.sat) - UP
+            along, up, across, _ = _orbit_frame(reception)
+            signature[at] = dot(sight.direction, along)
+            signature[at + 1] = dot(sight.direction, up)
+            signature[at + 2] = dot(sight.direction, across)
+        return signature
+
+    def rate_signature(self, sight: Sight, t_ns: int) -> list[float]:
+        signature, reception = [0.0] * self.size(), sight.reception
+        at = self.layout.start(OSCILLATOR_FAULT, reception.sat)
+        if at != ABSENT:
+            signature[at - UP] = 1.0
+            at = self.layout.start(ORBIT_FAULT, reception.sat) - UP
+            along, up, across, turn_radps = _orbit_frame(reception)
+            # An error that is fixed in the turning frame is one of velocity too.
+            signature[at] = dot(sight.swing_per_s, along) - turn_radps * dot(sight.direction, up)
+            signature[at + 1] = dot(sight.swing_per_s, up) + turn_radps * dot(sight.direction, along)
+            signature[at + 2] = dot(sight.swing_per_s, across)
+        at = self.layout.start(CARRIER_FAULT, EMITTER)
+        if at != ABSENT:
+            age_s = max((t_ns - self.start_ns) * 1e-9, 0.0)
+            signature[at - UP] = age_s / _SLOW_SETTLING_S
+            signature[at - UP + 1] = math.exp(-age_s / _FAST_SETTLING_S)
+            signature[at - UP + 2] = math.exp(-age_s / _SLOW_SETTLING_S)
+        return signature
+
+
+def _orbit_frame(reception: Reception) -> tuple[Vec3, Vec3, Vec3, float]:
+    """The three axes, and how fast they turn. A receiver at rest faces east."""
+    up = unit(reception.position_m)
+    across = cross(up, reception.velocity_mps)
+    speed_mps = norm(across)
+    across = scaled(across, 1.0 / speed_mps) if speed_mps > 0.0 else east_north(up)[1]
+    return cross(across, up), up, across, speed_mps / norm(reception.position_m)
+
+
+class Suspicion:
+    """A fault hypothesis that the data makes likely. `sat` is empty for one of no single satellite."""
+
+    def __init__(self, kind: str, sat: str, size: float, probability: float) -> None:
+        self.kind = kind
+        self.sat = sat
+        self.size = size  # the sigma of its prior, or how many times larger the noise is
+        self.probability = probability

@@ -1,0 +1,1 @@
+"""The input checked against itself, whichever way it came in: states, steps of rounding, and frequencies."""
