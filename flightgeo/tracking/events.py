@@ -84,6 +84,20 @@ IONOSPHERE_UNMODELLED: Final = EventKind(
     "info",
     "No carrier is known, so the ionosphere cannot be modelled. Send freq_hz, or set emitter.carrier_hz.",
 )
+REFERENCE_MISPLACED: Final = EventKind(
+    "reference_misplaced",
+    "error",
+    "A reference is heard far from its place, which no receiver offset explains. No fix is resolved.",
+)
+REFERENCE_RESTORED: Final = EventKind(
+    "reference_restored", "info", "A reference fits its place again, so fixes can be resolved."
+)
+CALIBRATION_STEPPED: Final = EventKind(
+    "calibration_stepped", "warning", "A receiver's offset has changed, and is learnt afresh."
+)
+CALIBRATION_DAMAGED: Final = EventKind(
+    "calibration_damaged", "error", "The stored calibration is unreadable, so it is learnt afresh."
+)
 BANK_DAMAGED: Final = EventKind("bank_damaged", "error", "A stored bank is unreadable, so it starts afresh.")
 UPDATE_FAILED: Final = EventKind("update_failed", "error", "An unexpected error cost one emitter one pulse.")
 
@@ -103,6 +117,10 @@ EVENTS: Final = (
     EMITTER_INCONSISTENT,
     SATELLITE_SUSPECT,
     IONOSPHERE_UNMODELLED,
+    REFERENCE_MISPLACED,
+    REFERENCE_RESTORED,
+    CALIBRATION_STEPPED,
+    CALIBRATION_DAMAGED,
     BANK_DAMAGED,
     UPDATE_FAILED,
 )

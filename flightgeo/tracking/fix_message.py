@@ -15,8 +15,10 @@ _CHI2_95: Final = -2.0 * math.log(0.05)
 _DEGREES: Final = 180.0 / math.pi
 
 
-def fix_message(emitter: str, bank: Bank, mixture: bool, tentative: bool) -> dict[str, Any]:
-    found = with_doubts(bank, modes(bank, True), tentative) if mixture else modes(bank, False)
+def fix_message(
+    emitter: str, bank: Bank, mixture: bool, tentative: bool, is_misplaced: bool
+) -> dict[str, Any]:
+    found = with_doubts(bank, modes(bank, True), tentative, is_misplaced) if mixture else modes(bank, False)
     return {
         "emitter": emitter,
         "t_ns": bank.newest_ns,

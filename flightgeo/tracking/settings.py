@@ -24,9 +24,11 @@ from flightgeo.estimation.filter.effect import Effect
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.paper.method import exact_model
 from flightgeo.geometry.body import BODIES
+from flightgeo.limits import MAX_REFERENCES
 from flightgeo.terrain.grid_file import TerrainError
 from flightgeo.terrain.surfaces import ELLIPSOID, Surface, land, sea
 from flightgeo_interfaces.errors import InputError
+from flightgeo_interfaces.telemetry import Name
 
 CorrelationTime = Annotated[float, Field(gt=0, le=1e15)]
 _ALTITUDE_SIGMA_M: Final = 500.0
@@ -108,6 +110,27 @@ class TerrainSettings(Section):
         return self.model_copy(update={"grids": [str((folder / name).absolute()) for name in self.grids]})
 
 
+class CalibrationSettings(Section):
+    learn: bool = True
+    tau_s: CorrelationTime = 86_400.0
+
+
+class ReferenceSettings(Section):
+    emitter: Name
+    lat_deg: Annotated[float, Field(ge=-90, le=90)]
+    lon_deg: Annotated[float, Field(ge=-180, le=360)]
+    alt_m: Annotated[float, Field(ge=-20_000, le=100_000)]
+    sigma_m: Annotated[float, Field(gt=0, le=10_000)] = 2.0
+
+
+class ReceiverSettings(Section):
+    sat: Name
+    time_offset_ns: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
+    time_sigma_ns: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    frequency_offset_ppb: Annotated[float, Field(ge=-1e3, le=1e3)] = 0.0
+    frequency_sigma_ppb: Annotated[float, Field(ge=0, le=1e3)] = 0.0
+
+
 class TrackerSettings(Section):
     body: Literal["earth", "mars"] = "earth"
     estimator: EstimatorSettings = EstimatorSettings()
@@ -116,6 +139,22 @@ class TrackerSettings(Section):
     navigation: NavigationSettings = NavigationSettings()
     atmosphere: AtmosphereSettings = AtmosphereSettings()
     terrain: TerrainSettings = TerrainSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
+    reference: Annotated[list[ReferenceSettings], Field(max_length=MAX_REFERENCES)] = Field(
+        default_factory=list
+    )
+    receiver: list[ReceiverSettings] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _name_each_once(self) -> Self:
+        for table, names in (
+            ("reference", [each.emitter for each in self.reference]),
+            ("receiver", [each.sat for each in self.receiver]),
+        ):
+            for name in names:
+                if names.count(name) > 1:
+                    raise ValueError(f"two [[{table}]] tables are for {name!r}")
+        return self
 
     @model_validator(mode="after")
     def _suit_the_body(self) -> Self:
@@ -183,4 +222,5 @@ class TrackerSettings(Section):
 def with_former_defaults(table: dict[str, Any]) -> dict[str, Any]:
     """Settings as a recording of format 1 holds them, with the effects off that it did not know."""
     clock = {"frequency_sigma_ppb": 0.0, **table.get("clock", {})}
-    return {"atmosphere": {"ionosphere": False, "troposphere": False}, **table, "clock": clock}
+    off = {"atmosphere": {"ionosphere": False, "troposphere": False}, "calibration": {"learn": False}}
+    return {**off, **table, "clock": clock}

@@ -4,17 +4,14 @@ from typing import Any
 
 import msgpack
 
-from flightgeo.estimation.bank.advance import advance
 from flightgeo.estimation.bank.bank import NoPlaceFits, SingularGeometry
 from flightgeo.estimation.bank.stored import plain
-from flightgeo.estimation.effects.ionosphere.effect import lacks_carrier
 from flightgeo.estimation.filter.pulse import Pulse
-from flightgeo.estimation.paper import method as paper
 from flightgeo.estimation.records import values
 from flightgeo.limits import MAX_PULSES_AT_ONCE, MAX_WAITING_DETECTIONS
 from flightgeo.tracking import events
+from flightgeo.tracking.calibration import Calibration
 from flightgeo.tracking.events import Output
-from flightgeo.tracking.fix_message import fix_message
 from flightgeo.tracking.health import Health, SatelliteHealth
 from flightgeo.tracking.intake import Intake
 from flightgeo.tracking.reports import Reports
@@ -24,10 +21,11 @@ from flightgeo.tracking.stream.clock import UNKNOWN, Moment, StreamClock
 from flightgeo.tracking.stream.groups import UNNAMED
 from flightgeo.tracking.stream.snapshot import pack_stream, unpack_stream
 from flightgeo.tracking.tracks.archive import Archive, MemoryArchive
-from flightgeo.tracking.tracks.association import Association, is_confirmed
+from flightgeo.tracking.tracks.association import Association
 from flightgeo.tracking.tracks.cache import Tracks, describe
 from flightgeo.tracking.tracks.eras import Eras
 from flightgeo.tracking.tracks.track import Track
+from flightgeo.tracking.updating import Updater
 from flightgeo_interfaces.telemetry import Nav, Toa
 
 
@@ -54,7 +52,8 @@ class Tracker:
         self._eras = Eras(self._tracks, self._reports)
         self._association = Association(self._tracks, self._reports)
         self._health = Health(self._reports)
-        self._lacks_carrier = False  # and has said so
+        self._calibration = Calibration(settings, self._tracks, self._health, self._reports)
+        self._updater = Updater(self._tracks, self._calibration, self._health, self._reports)
         self._pulses = 0
 
     @property
@@ -121,8 +120,9 @@ class Tracker:
         return self._reports.take()
 
     def flush(self) -> None:
-        """Save every changed track to the archive."""
+        """Save every changed track to the archive, and the calibration."""
         self._tracks.flush()
+        self._calibration.flush()
 
     def health(self) -> dict[str, Any]:
         satellites: dict[str, Any] = {}
@@ -135,16 +135,24 @@ class Tracker:
             "banks_in_memory": len(self._tracks),
             "waiting_detections": self._waiting_detections(),
             "satellites": satellites,
+            "calibration": self.calibration(),
         }
+
+    def calibration(self) -> dict[str, Any]:
+        return self._calibration.summary(self._clock.moment())
+
+    def reset_calibration(self) -> None:
+        self._calibration.reset()
 
     def latest_fix(self, emitter: str) -> dict[str, Any] | None:
         try:
             track = self._tracks.peek(emitter)
         except Exception:  # damage is reported when the emitter is next heard
             return None
-        if track is None or not track.bank.has_estimate():
+        if track is None:
             return None
-        return fix_message(emitter, track.bank, self._tracks.uses_mixture(track), track.tentative)
+        by_mixture = self._tracks.uses_mixture(track)
+        return self._updater.fix_of(emitter, track.bank, by_mixture, track.tentative, track.correction)
 
     def reset_emitter(self, emitter: str) -> bool:
         """Returns whether there was such an emitter."""
@@ -155,11 +163,12 @@ class Tracker:
         return known
 
     def reset_all(self) -> None:
-        """Forget every emitter, all navigation and the stream's time."""
+        """Forget every emitter, the calibration, all navigation and the stream's time."""
         self._intake.forget()
         self._backlog = Backlog()
         self._health.satellites.clear()
         self._tracks.clear()
+        self._calibration.reset()
         self._association = Association(self._tracks, self._reports)
 
     def reset_counters(self) -> None:
@@ -175,7 +184,7 @@ class Tracker:
             self.dropped,
             {name: values(own) for name, own in self._health.satellites.items()},
         ]
-        packed["checks"] = [self._intake.checks.packed(), self._lacks_carrier]
+        packed["checks"] = [self._intake.checks.packed(), self._updater.lacks_carrier]
         return bytes(msgpack.packb(packed, default=plain))
 
     def restore(self, snapshot: bytes) -> None:
@@ -187,7 +196,7 @@ class Tracker:
         self._pulses, self._reports.dropped, health = packed["counts"]
         self._health.satellites = {name: SatelliteHealth(*own) for name, own in health.items()}
         if "checks" in packed:  # format 1 had none
-            checks, self._lacks_carrier = packed["checks"]
+            checks, self._updater.lacks_carrier = packed["checks"]
             self._intake.checks.restore(checks, self._tracks.model_for(UNNAMED))
 
     def _waiting_detections(self) -> int:
@@ -217,7 +226,11 @@ class Tracker:
                 return
             track = self._track_for(due.emitter, due.pulse, due.moment)
             if track is not None:
-                self._update(track, due.pulse, due.moment)
+                self._updater.update(track, due.pulse, due.moment)
+                self._pulses += 1
+                if track.unnamed:
+                    self._association.note(track)
+                    self._association.expire(due.moment.now_ns)
         except SingularGeometry as singular:
             self._reports.drop("toa_singular", count)
             self._reports.event(
@@ -238,39 +251,9 @@ class Tracker:
     def _track_for(self, emitter: str, pulse: Pulse, moment: Moment) -> Track | None:
         if emitter == UNNAMED:
             self._association.expire(moment.now_ns)
-            return self._association.choose(pulse, moment)
+            return self._association.choose(self._calibration.corrected(pulse, moment), moment)
         track = self._eras.track_for(emitter, pulse.t_ns, moment)
         if track.taken.holds_pulse(pulse):
             self._reports.drop("toa_repeated", len(pulse.receptions))
             return None
         return track
-
-    def _update(self, track: Track, pulse: Pulse, moment: Moment) -> None:
-        by_mixture = self._tracks.uses_mixture(track)
-        bank, restarted = (
-            advance(track.bank, pulse, track.seeds)
-            if by_mixture
-            else (paper.advance(track.bank, pulse), False)
-        )
-        tentative = track.tentative and not is_confirmed(bank)
-        fix = fix_message(track.emitter, bank, by_mixture, tentative) if bank.has_estimate() else None
-        was_inconsistent = track.bank.has_estimate() and track.bank.is_inconsistent()
-        track.bank, track.tentative, track.seeds = bank, tentative, None
-        track.take(pulse, moment)
-        self._tracks.put(track)
-        self._pulses += 1
-        if restarted:
-            self._reports.event(events.EMITTER_RESTARTED, {"emitter": track.emitter})
-        if fix is not None and not was_inconsistent and bank.is_inconsistent():
-            self._reports.event(events.EMITTER_INCONSISTENT, {"emitter": track.emitter})
-        if not self._lacks_carrier and lacks_carrier(bank.model, pulse):
-            self._lacks_carrier = True
-            self._reports.event(events.IONOSPHERE_UNMODELLED, {"emitter": track.emitter})
-        if bank.fault:
-            self._reports.event(events.SINGULAR_GEOMETRY, {"emitter": track.emitter, "cause": bank.fault})
-        if fix is not None:
-            self._health.note_fix(bank, fix["status"] == "resolved")
-            self._reports.outputs.append(("fix", fix))
-        if track.unnamed:
-            self._association.note(track)
-            self._association.expire(moment.now_ns)

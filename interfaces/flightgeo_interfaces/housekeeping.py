@@ -29,6 +29,25 @@ class InputHealth(Strict):
     age_s: float | None
 
 
+class ReceiverOffsets(Strict):
+    """How late one receiver's times are, and how high its frequencies. They are taken out of every pulse."""
+
+    time_offset_ns: float
+    time_sigma_ns: float
+    frequency_offset_ppb: float
+    frequency_sigma_ppb: float
+
+
+class Calibration(Strict):
+    """It rests on so many `references` and `emitters`. `misplaced` names a reference that does not fit."""
+
+    learning: bool
+    references: int
+    emitters: int
+    misplaced: Name | None
+    receivers: dict[str, ReceiverOffsets]
+
+
 class Latency(Strict):
     """From reading a message to publishing the fixes that it led to, since the previous status."""
 
@@ -80,6 +99,7 @@ class Status(Strict):
     memory_bytes: int
     store: StoreHealth
     recorder: RecorderHealth | None
+    calibration: Calibration | None = None
     inputs: dict[str, InputHealth] = Field(default_factory=dict)
 
     @property

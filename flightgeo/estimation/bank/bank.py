@@ -98,6 +98,8 @@ class Bank:
 
     def is_inconsistent(self) -> bool:
         """Whether no place explains its pulses, under any fault that is modelled."""
+        if not self.has_estimate():
+            return False
         leader = self.leader()
         all_measurements = leader.measurements + leader.discarded
         if leader.discarded > _MOST_DISCARDED * all_measurements + _DISCARDED_BY_CHANCE:

@@ -9,6 +9,8 @@ import struct
 from typing import Any, Final
 
 from flightgeo.estimation.bank.bank import Bank
+from flightgeo.estimation.calibration.correction import Correction
+from flightgeo.estimation.calibration.reference import ReferencePass
 from flightgeo.estimation.filter.gaussian import Gaussian
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import Layout, layout_of
@@ -35,6 +37,8 @@ _RECORDS: Final[dict[bytes, Any]] = {
     b"rx": Reception,
     b"watch": Watch,
     b"suspicion": Suspicion,
+    b"correction": Correction,
+    b"reference": ReferencePass,
     b"res": Residual,
     b"cusum": Cusum,
     b"innovation": Innovation,

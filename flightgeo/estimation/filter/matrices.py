@@ -46,3 +46,9 @@ def backward(lower: Matrix, vector: list[float]) -> list[float]:
 def triangle_index(i: int, j: int) -> int:
     """Where an entry of a symmetric matrix lies in its lower half, kept row by row."""
     return (i * (i + 1) >> 1) + j if i >= j else (j * (j + 1) >> 1) + i
+
+
+def inverse(lower: Matrix) -> Matrix:
+    """Of L L^T."""
+    size = len(lower)
+    return [backward(lower, forward(lower, [float(i == j) for j in range(size)])) for i in range(size)]

@@ -44,9 +44,9 @@ def update(hypothesis: Hypothesis, model: Model, pulse: Pulse, left_out: int) ->
     watch = hypothesis.watch
     if watch is not None:
         for rows in seen:
-            rows.range.jacobian += watch.range_signature(rows.sight, pulse.t_ns)
+            watch.extend(rows.range.jacobian, watch.range_signature(rows.sight, pulse.t_ns))
             if rows.rate is not None:
-                rows.rate.jacobian += watch.rate_signature(rows.sight, pulse.t_ns)
+                watch.extend(rows.rate.jacobian, watch.rate_signature(rows.sight, pulse.t_ns))
     for i in range(1, len(seen)):
         sight = seen[i].sight
         _observe_difference(hypothesis, seen[i].range, seen[0].range, sight.range_curvature(seen[0].sight))

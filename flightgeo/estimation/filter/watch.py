@@ -17,6 +17,8 @@ OSCILLATOR_FAULT: Final = "oscillator"
 ORBIT_FAULT: Final = "orbit"
 # A carrier that leaves its line: by a slope, or by settling with either of these time constants.
 CARRIER_FAULT: Final = "carrier"
+# The place itself, where earlier passes gave it a prior. It is no fault, but calibration must not rely on it.
+PLACE: Final = "place"
 _FAST_SETTLING_S: Final = 60.0
 _SLOW_SETTLING_S: Final = 300.0
 
@@ -53,9 +55,18 @@ class Watch:
                 room -= 1
             if reception.rate_variance_m2ps2 > 0.0 and layout.start(OSCILLATOR_FAULT, sat) == ABSENT:
                 added.append((OSCILLATOR_FAULT, sat, 1))
+        if self.absorbed == 0.0 and not layout.blocks:
+            added.append((PLACE, EMITTER, 2))
         if pulse.is_steady() and layout.start(CARRIER_FAULT, EMITTER) == ABSENT:
             added.append((CARRIER_FAULT, EMITTER, 3))
         return Watch(layout_of(layout.blocks + added), self.start_ns, self.absorbed) if added else self
+
+    def extend(self, jacobian: list[float], signature: list[float]) -> None:
+        """Add the faults' columns to a row of the states."""
+        at = self.layout.start(PLACE, EMITTER)
+        if at != ABSENT:
+            signature[at - UP], signature[at - UP + 1] = jacobian[0], jacobian[1]
+        jacobian += signature
 
     def range_signature(self, sight: Sight, t_ns: int) -> list[float]:
         signature, reception = [0.0] * self.size(), sight.reception

@@ -7,6 +7,7 @@ import msgpack
 from flightgeo.estimation.bank.bank import Bank
 from flightgeo.estimation.bank.format_1 import bank_of_format_1
 from flightgeo.estimation.bank.stored import revived
+from flightgeo.estimation.calibration.correction import Correction
 from flightgeo.estimation.filter.model import Assumptions, Model
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.mixture.component import Component
@@ -43,6 +44,7 @@ class Track:
         self.tentative = unnamed
         self.taken = Taken([], [])
         self.seeds: list[Component] | None = None  # the search that chose a new track for its first pulse
+        self.correction: Correction | None = None
         self.counted_bytes = 0  # what the cache has booked for it
         self.first_ns = UNKNOWN  # the time of its first pulse
         self.era_began_ns = UNKNOWN  # the start of that pulse's era
@@ -98,6 +100,7 @@ def pack_track(track: Track, aside: list[BankAside]) -> list[Any]:
         bank.model.assumptions,
         [track.first_ns, track.era_began_ns, track.era],
         [values(other) for other in aside],
+        track.correction,
     ]
 
 
@@ -117,4 +120,5 @@ def unpack_track(emitter: str, data: bytes, model: Model) -> tuple[Track, Assump
     else:
         track.first_ns, track.era_began_ns, track.era = rest[2]
         track.aside = [BankAside(*other) for other in rest[3]]
+        track.correction = revived(rest[4], model)
     return track, learnt_under

@@ -1,0 +1,102 @@
+"""What one pass of one emitter says of the receivers' offsets, as a likelihood with no prior in it."""
+
+from typing import Final
+
+from flightgeo.estimation.faults.catalogue import CLOCK_OFFSET, OSCILLATOR_OFFSET, columns_of
+from flightgeo.estimation.filter.hypothesis import Hypothesis
+from flightgeo.estimation.filter.layout import ABSENT, EMITTER, UP
+from flightgeo.estimation.filter.matrices import Matrix, cholesky, forward, inner
+from flightgeo.estimation.filter.watch import PLACE
+
+# An offset is named by one of these, and then its satellite. They are in metres, and metres a second.
+TIME: Final = "t"
+FREQUENCY: Final = "f"
+# Wider than any offset that grouping lets through.
+ANY_SIGMA: Final = {TIME: 3e4, FREQUENCY: 300.0}
+_ANY_PLACE_M: Final = 1e5
+
+Offsets = dict[str, float]
+
+
+class Evidence:
+    """The log likelihood of offsets b is score . b - b . information . b / 2. Never changed."""
+
+    def __init__(
+        self,
+        emitter: str,
+        t_ns: int,
+        era: int,
+        is_reference: bool,
+        names: list[str],
+        score: list[float],
+        information: Matrix,
+    ) -> None:
+        self.emitter = emitter
+        self.t_ns = t_ns
+        self.era = era
+        self.is_reference = is_reference
+        self.names = names
+        self.score = score
+        self.information = information
+        self._lower: Matrix = []
+
+    def score_at(self, offsets: Offsets) -> list[float]:
+        """The score of what is left, once those offsets are taken out."""
+        own = [offsets.get(name, 0.0) for name in self.names]
+        return [self.score[i] - inner(row, own) for i, row in enumerate(self.information)]
+
+    def chi_square_at(self, offsets: Offsets) -> float:
+        if not self._lower:
+            self._lower = cholesky(with_prior(self.information, [ANY_SIGMA[name[0]] for name in self.names]))
+        whitened = forward(self._lower, self.score_at(offsets))
+        return inner(whitened, whitened)
+
+    def without(self, name: str) -> "Evidence":
+        """What it still says, if that offset was then another one."""
+        if name not in self.names:
+            return self
+        at = self.names.index(name)
+        score, information = _marginal(self.score, self.information, at, ANY_SIGMA[name[0]])
+        names = self.names[:at] + self.names[at + 1 :]
+        return Evidence(self.emitter, self.t_ns, self.era, self.is_reference, names, score, information)
+
+
+def with_prior(information: Matrix, sigmas: list[float]) -> Matrix:
+    total = [row.copy() for row in information]
+    for i, sigma in enumerate(sigmas):
+        total[i][i] += 1.0 / (sigma * sigma)
+    return total
+
+
+def evidence_of_watch(
+    emitter: str, era: int, hypothesis: Hypothesis, corrected_by: Offsets
+) -> Evidence | None:
+    """From an emitter at an unknown place, whose pulses had some offsets taken out already."""
+    watch, bias = hypothesis.watch, hypothesis.state.bias
+    if watch is None or bias is None:
+        return None
+    names: list[str] = []
+    columns: list[int] = []
+    for prefix, kind in ((TIME, CLOCK_OFFSET), (FREQUENCY, OSCILLATOR_OFFSET)):
+        for sat, own in columns_of(watch.layout, kind).items():
+            names.append(prefix + sat)
+            columns += own
+    place = watch.layout.start(PLACE, EMITTER)
+    if place != ABSENT:  # earlier passes gave it, and had the same offsets in them
+        columns += [place - UP, place - UP + 1]
+    score = [bias.score[k] for k in columns]
+    information = [[bias.information_at(k, m) for m in columns] for k in columns]
+    while len(score) > len(names):
+        score, information = _marginal(score, information, len(score) - 1, _ANY_PLACE_M)
+    taken_out = [corrected_by.get(name, 0.0) for name in names]
+    score = [score[i] + inner(row, taken_out) for i, row in enumerate(information)]
+    return Evidence(emitter, hypothesis.t_ns, era, False, names, score, information)
+
+
+def _marginal(score: list[float], information: Matrix, at: int, sigma: float) -> tuple[list[float], Matrix]:
+    pivot, column = information[at][at] + 1.0 / (sigma * sigma), information[at]
+    others = [i for i in range(len(score)) if i != at]
+    return (
+        [score[i] - column[i] * score[at] / pivot for i in others],
+        [[information[i][j] - column[i] * column[j] / pivot for j in others] for i in others],
+    )
