@@ -67,7 +67,7 @@ class FileReplay:
 
         table = DetectionTable(file, self.dropped)
         for emitter in table.emitters_with_paired_frequencies():
-            if getattr(self.settings.emitter.for_name(emitter), "carrier_jitter_hz", None) is not None:
+            if self.settings.emitter.for_name(emitter).carrier_jitter_hz is not None:
                 raise InputError(
                     f"{file.path}: pairs measure only differences of frequency, but carrier_jitter_hz would "
                     f"take their freq_hz for a Doppler curve. Leave it unset for {emitter or 'them'}."

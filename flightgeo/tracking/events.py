@@ -135,7 +135,7 @@ DROP_CAUSES: Final = {
     "toa_repeated": "A repeat or an echo, or its pulse was already processed.",
     "toa_too_old": "Older than the pulses that the bank remembers, so it may be a repeat.",
     "toa_out_of_step": "Its satellite keeps a time over ten minutes from the stream's.",
-    "toa_alone": "No second satellite reported the pulse, and it is not of a named, steady carrier.",
+    "toa_alone": "No second satellite reported the pulse.",
     "toa_without_nav": "The satellite has no state near the arrival time.",
     "toa_unassigned": "Its unnamed pulse fits two tracks, or no place at all.",
     "toa_singular": "Its pulse has no solution.",

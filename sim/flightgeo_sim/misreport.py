@@ -21,7 +21,7 @@ class Misreport:
         self._frozen: dict[tuple[str, str], Any] = {}
 
     def falsify(self, sat: str, t_ns: int, message: Nav | Toa) -> Nav | Toa:
-        """The result may be no valid message, as with a negative frequency. It is sent all the same."""
+        """The result may be no valid message. It is sent all the same."""
         table, changed = self.table, {}
         for field in table.fields:
             topic, _, key = field.partition(".")

@@ -63,7 +63,7 @@ def test_a_publisher_that_restarts_is_heard_again_and_is_no_fault(running):
     running.wait_for_subscriptions()
     running.send(one_pass())
     assert running.fixes(PULSES)
-    assert [event["code"] for event in running.heard["event"]] == ["started"]
+    assert [event["code"] for event in running.heard["event"]] == ["started", "ionosphere_unmodelled"]
 
 
 def test_a_stalled_subscriber_keeps_its_queue_and_holds_nobody_up(bench):

@@ -29,8 +29,12 @@ def test_live_outputs_are_the_trackers_and_fit_their_schemas(running):
     assert (status["store"]["banks"], status["banks_in_memory"], status["degraded"]) == (1, 1, False)
     assert sorted(status["satellites"]) == ["S1", "S2", "S3"]
     assert running.stop() == 0
-    assert [event["code"] for event in running.heard["event"]] == ["started", "stopping"]
-    assert [entry["event"] for entry in running.log()] == ["started", "stopping"]
+    assert [event["code"] for event in running.heard["event"]] == [
+        "started",
+        "ionosphere_unmodelled",
+        "stopping",
+    ]
+    assert [entry["event"] for entry in running.log()] == ["started", "ionosphere_unmodelled", "stopping"]
     for topic, messages in running.heard.items():
         schema = json.loads((SCHEMAS / f"{topic}.json").read_text())
         for message in messages:

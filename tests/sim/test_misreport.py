@@ -94,9 +94,9 @@ def test_an_inertial_state_turns_with_sidereal_time(compare):
     np.testing.assert_allclose(moved_m / 110, values(faulty, "vel_mps").mean(axis=0), atol=0.3)
 
 
-def test_a_frequency_given_as_an_offset_is_sent_even_if_it_is_no_valid_message(compare):
-    _, faulty = compare('fields = ["toa.freq_hz"]\noffset = -406.05e6', "toa")
-    assert faulty[0].freq_hz == pytest.approx(-10_000, abs=1)
+def test_a_misreported_field_is_sent_even_if_it_is_no_valid_message(compare):
+    _, faulty = compare('fields = ["toa.freq_hz"]\noffset = 2e15', "toa")
+    assert faulty[0].freq_hz == pytest.approx(2e15 + 406.04e6, abs=1)
     with pytest.raises(MessageError, match="freq_hz"):
         decode(encode(faulty[0]))
 

@@ -34,9 +34,10 @@ _OF_ONE: Final = [
     (STATES_MISTIMED, [1e3, 1e4], 1e-4),
     (CARRIER_UNSTEADY, [2.0, 20.0, 200.0], 1e-3),
 ]
+# Receivers that are all off have never been calibrated, and do not stay so for many passes.
 _OF_ALL: Final = [
-    (CLOCK_OFFSET, [100.0, 1e3], 1e-4),
-    (OSCILLATOR_OFFSET, [3.0], 1e-4),
+    (CLOCK_OFFSET, [100.0, 1e3], 1e-5),
+    (OSCILLATOR_OFFSET, [3.0], 1e-5),
     (ORBIT_ERROR, [80.0], 5e-4),
 ]
 # How many times larger than stated the noise may be. At the last two, the place is unknown.

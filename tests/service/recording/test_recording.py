@@ -67,7 +67,10 @@ def test_a_flight_with_a_kill_a_silence_and_commands_replays_bit_for_bit():
         with recordings_in(bench.recordings)[1].open("rb") as file:
             topics = {channel.topic for _, channel, _ in make_reader(file).iter_messages()}
     assert fixes == live
-    assert (playback.verification.identical, playback.verification.compared) == (20, 20)
+    assert (playback.verification.identical, playback.verification.compared) == (
+        22,
+        22,
+    )  # with a notice from each start
     assert playback.dropped == {"encoding": 1}
     assert warnings == []
     assert topics == {"start", "bank", "nav", "toa", "tick", "command", "fix", "event", "status"}
