@@ -100,6 +100,8 @@ def refit(history: History, component: Component, left_out: list[int]) -> Compon
 def watched(history: History, component: Component, window_m: float) -> Component:
     """Run a fitted component again, with the watch for faults if the history has one."""
     site, velocity_mps = component.centre, component.belief.velocity_mps()
+    if window_m == component.window_m:  # so that a sound estimate stays exactly as it is
+        site, velocity_mps = component.estimate.site, component.velocity_mps
     return _gauss_newton(
         history,
         component.origin,

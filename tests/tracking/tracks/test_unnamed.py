@@ -91,7 +91,7 @@ def test_two_confirmed_tracks_of_one_place_become_one():
     archive = MemoryArchive()
     flight = Flight(archive=archive).send(by_time(NAVS + PAPER.toas(BEACON, TEN[:5], emitter=None, hz=0.2)))
     flight.tracker.flush()
-    (first,) = archive.tracks
+    (first,) = archive.unnamed()
     archive.save(archive.tracks[first]._replace(emitter="unnamed-twin"))
     flight = Flight(archive=archive).send(by_time(NAVS + PAPER.toas(BEACON, TEN[5:], emitter=None, hz=0.2)))
     assert [(event["code"], event["emitter"], event["into"]) for event in flight.events] == [
