@@ -46,9 +46,6 @@ class Output:
         self._socket.set(zmq.LINGER, _FAREWELL_MS)
         self._held: deque[bytes] | None = deque(maxlen=limits.MAX_HELD_EVENTS)
         self.has_status_subscriber = False
-        self._queue_length = limits.MAX_OUTPUT_QUEUE
-        self._sizes: deque[int] = deque()  # of the messages that a full queue would hold
-        self._queue_bytes = 0
         endpoints.bind(self._socket, endpoint)
         self.endpoint = self._socket.get_string(zmq.LAST_ENDPOINT)
 
@@ -62,9 +59,6 @@ class Output:
             else:
                 send(topic, _SNDMORE)
                 send(body)
-                self._sizes.append(len(body))
-                self._queue_bytes += len(body)
-        self._fit_queue()
 
     def notice_subscribers(self) -> None:
         for _ in range(_MAX_NOTICES_AT_ONCE):
@@ -76,14 +70,3 @@ class Output:
             if subscribes and b"event".startswith(prefix) and self._held is not None:
                 held, self._held = self._held, None
                 self.publish([(b"event", body) for body in held])
-
-    def _fit_queue(self) -> None:
-        """ZeroMQ counts messages, so large ones need a shorter queue. Lengthening it could block it."""
-        sizes = self._sizes
-        while len(sizes) > self._queue_length:
-            self._queue_bytes -= sizes.popleft()
-        if self._queue_bytes > limits.MAX_OUTPUT_QUEUE_BYTES:
-            while self._queue_bytes > limits.MAX_OUTPUT_QUEUE_BYTES:
-                self._queue_bytes -= sizes.popleft()
-            self._queue_length = len(sizes)
-            self._socket.set(zmq.SNDHWM, self._queue_length)

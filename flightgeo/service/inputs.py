@@ -30,12 +30,13 @@ class Input:
     shows a disconnection with no retry, and only a new connection brings the input back.
     """
 
-    def __init__(self, gate: Gate, endpoint: str) -> None:
+    def __init__(self, gate: Gate, endpoint: str, queue_length: int) -> None:
         self.endpoint = endpoint
         self.socket = gate.socket(zmq.SUB)
         self.socket.set(zmq.MAXMSGSIZE, limits.MAX_FRAME_BYTES)
-        self._queue_length = 0
-        self.set_queue_length(limits.MAX_INPUT_QUEUE)
+        self.socket.set(zmq.RCVHWM, queue_length)
+        for topic in TELEMETRY:
+            self.socket.subscribe(topic)
         watched = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_HANDSHAKE_SUCCEEDED
         self._monitor = self.socket.get_monitor_socket(watched)
         self._is_cut = self._has_shaken_hands = False
@@ -49,12 +50,6 @@ class Input:
     @property
     def is_connected(self) -> bool:
         return self._has_shaken_hands and not self._is_cut
-
-    def set_queue_length(self, messages: int) -> None:
-        """Lengthen it only while the link is down, or ZeroMQ may never wake the side that fills it."""
-        if messages != self._queue_length:
-            self._queue_length = messages
-            self.socket.set(zmq.RCVHWM, messages)
 
     def revive(self, now_s: float) -> str | None:
         """Reconnect if the link has stayed cut since the previous call. Returns what had cut it."""
@@ -93,28 +88,21 @@ class Input:
 
 
 class Inputs:
-    """ZeroMQ counts its queues in messages, and a queue that is long enough for a burst would hold
-    gigabytes of large ones. So messages are read ahead as they come, into a queue that counts bytes too.
-    ZeroMQ's own is cut short as soon as a large one shows, or once we no longer see what comes.
+    """ZeroMQ counts its queues in messages, so they must be short enough for the largest.
+
+    A burst of ordinary ones is read ahead as it comes, into a queue that counts bytes too. ZeroMQ's own
+    cannot be fitted to the traffic: a change of its length can block a live connection for good.
     """
 
     def __init__(self, gate: Gate, names: list[str], silent_after_s: float, report: Report) -> None:
-        self.links = [Input(gate, endpoint) for endpoint in names]
-        share_bytes = limits.MAX_SOCKET_QUEUE_BYTES // len(names)
-        self._large_bytes = share_bytes // limits.MAX_INPUT_QUEUE
-        self._short_queue = max(1, share_bytes // limits.MAX_FRAME_BYTES)
+        queue_length = max(1, limits.MAX_SOCKET_QUEUE_BYTES // limits.MAX_FRAME_BYTES // len(names))
+        self.links = [Input(gate, endpoint, queue_length) for endpoint in names]
         self.is_closed = False  # Only what has been read ahead is still handed out.
         self._silent_after_s = silent_after_s
         self._report = report
         self._waiting: deque[list[bytes]] = deque()
         self._waiting_bytes = 0
         self._read_s = 0.0
-
-    def subscribe(self) -> None:
-        """Call when the loop is about to run, so that nothing piles up unseen during a slow start."""
-        for link in self.links:
-            for topic in TELEMETRY:
-                link.socket.subscribe(topic)
 
     @property
     def has_read_ahead(self) -> bool:
@@ -146,13 +134,9 @@ class Inputs:
             link = turns.popleft()
             if (frames := receive(link.socket)) is not None:
                 self._waiting.append(frames)
-                self._waiting_bytes += (size_bytes := sum(map(len, frames)))
-                if size_bytes > self._large_bytes:
-                    link.set_queue_length(self._short_queue)
+                self._waiting_bytes += sum(map(len, frames))
                 link.spoke_s, link.has_spoken = now_s, True
                 turns.append(link)
-        for link in turns:
-            link.set_queue_length(self._short_queue)
         if turns:  # The next call begins with those that were kept waiting.
             self.links = [*turns, *(link for link in self.links if link not in turns)]
 
@@ -165,8 +149,6 @@ class Inputs:
                 self._report(events.INPUT_RECONNECTED, input=link.endpoint, cause=cause)
             if link.socket.poll(0):  # A stall of our own is no silence.
                 link.spoke_s, link.has_spoken = now_s, True
-            elif not link.is_connected:
-                link.set_queue_length(limits.MAX_INPUT_QUEUE)
             if not link.is_silent and link.has_fallen_silent(now_s, self._silent_after_s):
                 link.is_silent, link.silent_since_s = True, link.spoke_s
                 self._report(events.INPUT_SILENT, input=link.endpoint, connected=link.is_connected)

@@ -97,7 +97,6 @@ class Service:
             self._pipeline.report(events.CONTROL_UNAVAILABLE, reason=reason)
         self._pipeline.rotate_recording()
         self._publish()
-        self._inputs.subscribe()
         self._notifier.ready()
 
     def _take_batch(self) -> None:

@@ -87,20 +87,3 @@ def test_a_stalled_subscriber_keeps_its_queue_and_holds_nobody_up(bench):
         assert list(islice(fixes(reading), 10_000)) == list(numbers)
     assert list(islice(fixes(stalled), 16_384)) == list(range(16_384))
     gate.close()
-
-
-def test_large_outputs_shorten_a_stalled_subscribers_queue_and_it_hears_again_afterwards(bench):
-    output = Output(gate := Gate(SecuritySettings()), bench.output)
-    stalled = bench.socket(zmq.SUB)
-    stalled.rcvhwm = 1
-    stalled.subscribe(b"")
-    stalled.connect(bench.output)
-    wait_until(lambda: output.publish([(b"status", b"")]) or stalled.poll(10), "a subscription")
-    for _ in range(100):
-        output.publish([(b"fix", bytes(2**15))] * 50)
-    topics = []
-    while b"end" not in topics[-1:]:
-        output.publish([] if stalled.poll(10) else [(b"end", b"")])
-        topics += stalled.recv_multipart()[:1] if stalled.poll(0) else []
-    assert 0.5 < topics.count(b"fix") * 2**15 / limits.MAX_OUTPUT_QUEUE_BYTES < 1.1
-    gate.close()

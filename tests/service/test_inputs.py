@@ -63,13 +63,11 @@ def test_large_messages_wait_at_the_publisher_while_the_service_is_held_up(bench
     )
     large = [b"toa", zmq.Frame(bytes(limits.MAX_FRAME_BYTES))]
     before_bytes = peak_bytes(bench.process)
-    bench.send([large])
-    bench.status(lambda status: status.rejected["oversize"] == 1)
     bench.process.send_signal(signal.SIGUSR1)
     bench.send([large] * 400 + one_pass())
-    assert bench.fixes(PULSES) and bench.status().rejected["oversize"] == 401
+    assert bench.fixes(PULSES) and bench.status().rejected["oversize"] == 400
     budget_bytes = limits.MAX_SOCKET_QUEUE_BYTES + limits.MAX_INPUT_QUEUE_BYTES
-    assert peak_bytes(bench.process) - before_bytes < 2 * budget_bytes
+    assert peak_bytes(bench.process) - before_bytes < 1.5 * budget_bytes
 
 
 def test_a_stop_loses_nothing_that_the_service_had_read(running):

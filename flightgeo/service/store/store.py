@@ -126,9 +126,10 @@ class Store:
         stored = self._read(
             lambda database: database.fixes(after_seq, count + len(self._changes)), list[StoredFix]()
         )
-        found = [fix for fix in stored if fix.emitter not in self._fixes]
-        found += [fix for fix in self._fixes.values() if fix.seq > after_seq]
-        return list(itertools.islice((fix for fix in sorted(found) if self.fetch(fix.emitter)), count))
+        latest = {fix.emitter: fix for fix in stored} | self._fixes
+        # The number is checked again, as a damaged row could otherwise come back on every page.
+        found = (fix for fix in sorted(latest.values()) if fix.seq > after_seq and self.fetch(fix.emitter))
+        return list(itertools.islice(found, count))
 
     def clear(self) -> None:
         self._is_cleared = True

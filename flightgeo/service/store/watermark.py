@@ -38,7 +38,7 @@ class Watermark:
         """Call after a commit, or a failure to commit, and before its fixes are published."""
         if commits > self.commits or next_fix > self.next_fix:
             self.commits, self.next_fix = max(commits, self.commits), max(next_fix, self.next_fix)
-            self._write(self._reserved if next_fix <= self._reserved else self.next_fix + self._margin)
+            self._write(self._reserved if self.next_fix <= self._reserved else self.next_fix + self._margin)
 
     def close(self) -> None:
         if self._file is not None:
