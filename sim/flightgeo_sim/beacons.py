@@ -59,7 +59,7 @@ def stray_carrier_hz(scenario: Scenario, rng: np.random.Generator) -> float:
 def _places(scenario: Scenario, table: BeaconTable, rng: np.random.Generator, footprint: bool) -> list[Vec3]:
     """Each beacon's first place, as its normal."""
     body = scenario.body
-    if table.lat_deg is not None and table.lon_deg is not None and not footprint:
+    if table.lat_deg is not None and table.lon_deg is not None and (table.reference or not footprint):
         return [body.up(body.position(table.lat_deg, table.lon_deg))] * table.count
     first_ns = scenario.start_ns + to_ns(table.first_s)
     begin_ns, end_ns = next(
@@ -91,11 +91,10 @@ def _pulses(
     carrier_hz = rng.normal(table.carrier_hz, table.carrier_sigma_hz)
     wander = GaussMarkov(table.speed_sigma_mps, table.speed_tau_s, 2, rng)
     steady_mps = np.array([table.east_mps, table.north_mps])
-    moves = table.speed_sigma_mps > 0.0 or steady_mps.any()
     position_m, velocity_mps = _raised(body, up, ground.height_m(surface, up) + altitude_m), _STILL
     last_ns = scenario.start_ns
     for t_ns in _schedule(scenario, table, rng):
-        if moves:
+        if table.moves:
             step_s, last_ns = (t_ns - last_ns) * 1e-9, t_ns
             east_m, north_m = (wander.advance(step_s) + steady_mps * step_s).tolist()
             up = body.up(plus_scaled(position_m, _level(up, east_m, north_m), 1.0))

@@ -36,7 +36,7 @@ class Narrator:
         self._judge = Judge(scenario.body, scenario.lone_beacons)
         beacons = scenario.file.beacon
         self._tallies = sum(beacon.count for beacon in beacons) != 1 or not beacons[0].named
-        self._moves = any(b.speed_sigma_mps or b.east_mps or b.north_mps for b in beacons)
+        self._moves = any(beacon.moves for beacon in beacons)
         self._tally_step_ns = sum(end - begin for begin, end in scenario.passes_ns) // _TALLIES
         self._next_tally_ns = scenario.start_ns + self._tally_step_ns
         self._pass = 0

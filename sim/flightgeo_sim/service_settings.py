@@ -45,6 +45,8 @@ def service_settings(scenario: Scenario) -> dict[str, Any]:
         overrides = [{"match": _pattern(beacon), **_prior(scenario, [beacon])} for beacon in named]
         alike = all(_prior(scenario, [beacon]) == common for beacon in named)
         settings["emitter"] = common if alike else {**common, "override": overrides}
+    if references := [beacon for beacon in file.beacon if beacon.reference]:
+        settings["reference"] = list(map(_reference, references))
     return settings
 
 
@@ -52,6 +54,11 @@ def settings_text(scenario: Scenario) -> str:
     """The settings file, with a warning where it would mislead a service in flight."""
     is_unreal = scenario.file.atmosphere.is_vacuum and scenario.body.name == "earth"
     return (_VACUUM_NOTE if is_unreal else "") + as_toml(service_settings(scenario))
+
+
+def _reference(beacon: BeaconTable) -> dict[str, Any]:
+    lon_deg = math.remainder(beacon.lon_deg or 0.0, 360)
+    return {"emitter": beacon.name, "lat_deg": beacon.lat_deg, "lon_deg": lon_deg, "alt_m": beacon.altitude_m}
 
 
 def _pattern(beacon: BeaconTable) -> str:

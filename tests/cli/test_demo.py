@@ -84,6 +84,8 @@ def test_the_demo_says_so_when_its_service_dies():
         ("raft", r"Resolved at 43\.\d+N 47\.\d+W(.|\n)*It moves at"),
         ("hiker", r"Resolved at 28\.[78]\d+N 83\.9\d+E"),
         ("real-world", r"Resolved at .* from 10 pulses"),
+        ("link-failure", r"Resolved at 43\.[12]\d+N 47\.[45]\d+W from 11 pulses"),
+        ("one-satellite", r"ambiguous(.|\n)*pass 2(.|\n)*Resolved at 64\.[34]\d+N 16\.[78]\d+W"),
         ("mars-rover", r"pass 3(.|\n)*Resolved at 18\.4\d+N 77\.4\d+E"),
         ("unnamed", r"Resolved 20 of 20 beacons, and made 0 false tracks"),
     ],

@@ -54,6 +54,7 @@ MISREPORT = "[[fault.misreport]]\nfields = "
         (TOP, f"{MISREPORT}['toa.t_ns']\ninertial = true", "inertial is for"),
         (TOP, f"{MISREPORT}['toa.t_ns']\nname = 'A'", "takes no name"),
         (TOP, f"{MISREPORT}['toa.sat']\noffset = 1", "is a name"),
+        (TOP, f"{BEACON}reference = true\neast_mps = 1", "a reference is one named beacon at rest"),
         (TOP, "[[fault.dropuot]]", "Did you mean 'dropout'"),
     ],
 )
@@ -125,7 +126,9 @@ def test_orbit_files_are_found_beside_the_scenario_and_bound_its_times(tmp_path)
 @pytest.mark.parametrize("name", shipped_scenarios())
 def test_each_shipped_scenario_is_heard_on_every_pass_and_has_valid_settings(name):
     scenario = load_scenario(name)
-    heard_ns = [truth.t_ns for truth in simulate(scenario).truths if len(truth.arrivals) >= 2]
+    heard_ns = [
+        truth.t_ns for truth in simulate(scenario).truths if truth.tells_of_its_place(scenario.lone_beacons)
+    ]
     assert all(sum(begin <= t_ns < end for t_ns in heard_ns) >= 9 for begin, end in scenario.passes_ns)
     settings = TrackerSettings.model_validate(tomllib.loads(settings_text(scenario)))
     assert settings.body == ("mars" if name == "mars-rover" else "earth")
@@ -188,6 +191,38 @@ def test_the_settings_describe_a_world_with_every_effect(tmp_path):
     )
     kinds = [(keys.altitude_above, keys.carrier_hz) for keys in map(emitter.for_name, ["b", "hut"])]
     assert kinds == [("sea", 162e6), ("terrain", 406.04e6)]
+
+
+def test_only_a_carrier_that_is_declared_steady_is_told_to_the_service(tmp_path):
+    tables = f"""{BEACON}steady_carrier = true
+        carrier_jitter_hz = 1.2
+        carrier_drift_hzps = 0.01
+        [[beacon]]
+        name = "agile"
+        carrier_jitter_hz = 5
+    """
+    emitter = settings_of(make_scenario(tmp_path, tables=tables)).emitter
+    kinds = [
+        (keys.carrier_jitter_hz, keys.carrier_drift_hzps) for keys in map(emitter.for_name, ["b", "agile"])
+    ]
+    assert kinds == [(1.2, 0.01), (None, None)]
+
+
+def test_a_reference_stays_where_the_settings_say_even_when_beacons_are_drawn():
+    scenario = load_scenario("calibration")
+    (told,) = settings_of(scenario).reference
+    truth = next(
+        truth for truth in simulate(scenario, footprint=True).truths if truth.emitter == told.emitter
+    )
+    assert (truth.lat_deg, truth.lon_deg, truth.alt_m) == pytest.approx(
+        (told.lat_deg, told.lon_deg, told.alt_m)
+    )
+
+
+def test_after_the_link_fails_only_one_satellite_is_heard_from():
+    scenario = load_scenario("link-failure")
+    late = [message for message in simulate(scenario).messages if message.t_ns > scenario.start_ns + 75e9]
+    assert {(message.sat, message.topic) for message in late} == {("S1", "nav"), ("S1", "toa")}
 
 
 def test_unnamed_beacons_on_several_surfaces_share_a_prior_that_covers_them(tmp_path):

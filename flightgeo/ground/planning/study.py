@@ -74,12 +74,14 @@ class Trials:
 
 
 def default_runs(scenario: Scenario) -> int:
-    return math.ceil(DEFAULT_BEACONS / max(1, sum(kind.count for kind in scenario.file.beacon)))
+    return math.ceil(
+        DEFAULT_BEACONS / max(1, sum(kind.count for kind in scenario.file.beacon if not kind.reference))
+    )
 
 
 def run_study(plan: Plan, workers: Workers, on_run: Callable[[], None] = lambda: None) -> dict[str, Tally]:
     scenario = plan.open_scenario()
-    if not scenario.file.beacon:
+    if all(beacon.reference for beacon in scenario.file.beacon):
         raise InputError(f"{scenario.name} has no [[beacon]] to locate")
     tallies = {method: Tally() for method in plan.methods}
     for results in workers.map(Trials, plan, range(plan.runs)):

@@ -58,8 +58,9 @@ class Heard(NamedTuple):
 
 def heard_beacons(scenario: Scenario, truths: list[Truth], models: dict[str, Model]) -> dict[str, Heard]:
     usable: dict[str, list[Truth]] = defaultdict(list)
+    references = _references(scenario)
     for truth in truths:
-        if truth.tells_of_its_place(scenario.lone_beacons):
+        if truth.tells_of_its_place(scenario.lone_beacons) and truth.emitter not in references:
             usable[truth.emitter].append(truth)
     carriers_hz = {name: kind.carrier_hz for kind in scenario.file.beacon for name in kind.names()}
     heard = {}
@@ -72,7 +73,10 @@ def heard_beacons(scenario: Scenario, truths: list[Truth], models: dict[str, Mod
 def score_run(scenario: Scenario, heard: dict[str, Heard], outputs: Iterable[Output]) -> RunScores:
     tracks: dict[str, list[FixMap]] = defaultdict(list)
     standing: dict[str, FixMap] = {}
+    references = _references(scenario)
     for topic, message in outputs:
+        if message.get("emitter") in references:
+            continue
         if topic == "fix":
             tracks[message["emitter"]].append(message)
             standing[message["emitter"]] = message
@@ -172,6 +176,11 @@ def _owners(
         return senders.most_common(1)[0][0] if senders else None
 
     return {track: track if track in heard else owner(fixes) for track, fixes in tracks.items()}
+
+
+def _references(scenario: Scenario) -> set[str]:
+    """The service is told where they are, so scoring them would flatter it."""
+    return {beacon.name for beacon in scenario.file.beacon if beacon.reference}
 
 
 def _pulse(scenario: Scenario, truth: Truth, carrier_hz: float) -> Pulse:

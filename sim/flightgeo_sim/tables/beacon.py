@@ -22,6 +22,7 @@ class BeaconTable(Table):
     name: Name
     count: Annotated[int, Field(ge=1, le=100_000)] = 1
     named: bool = True
+    reference: bool = False
     lat_deg: Annotated[float, Field(ge=-90, le=90)] | None = None
     lon_deg: Angle | None = None
     in_view_s: Seconds = 100.0
@@ -63,6 +64,22 @@ class BeaconTable(Table):
         if self.carrier_sigma_hz + self.carrier_jitter_hz > self.carrier_hz / 10:
             raise ValueError("carrier_sigma_hz and carrier_jitter_hz must stay under a tenth of carrier_hz")
         return self
+
+    @model_validator(mode="after")
+    def _can_be_a_reference(self) -> Self:
+        is_surveyed = (
+            self.lat_deg is not None and self.altitude_above == "ellipsoid" and not self.altitude_sigma_m
+        )
+        if self.reference and (not is_surveyed or self.moves or not self.named or self.count > 1):
+            raise ValueError(
+                "a reference is one named beacon at rest, with lat_deg, lon_deg and an exact altitude_m "
+                "above the ellipsoid"
+            )
+        return self
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.speed_sigma_mps or self.east_mps or self.north_mps)
 
     def names(self) -> list[str]:
         return [self.name] if self.count == 1 else [f"{self.name}-{k + 1}" for k in range(self.count)]

@@ -10,6 +10,7 @@ from flightgeo.ground.planning.coverage_views import draw_coverage, write_grid
 from flightgeo.ground.workers.cores import Cores
 from flightgeo_interfaces.errors import InputError
 from flightgeo_sim.scenario import load_scenario, shipped_scenarios
+from support.made_fixes import position_m
 
 PAPERS_BEACON = 5.5646, -9.6494
 PAIR = """
@@ -84,6 +85,41 @@ def test_each_effect_of_the_real_world_raises_the_bound(tmp_path, old, new):
         survey_of(tmp_path, t).at(*nimba_mountains)[1] for t in (vacuum, vacuum.replace(old, new))
     )
     assert real_m > 1.05 * vacuum_m
+
+
+def test_one_satellites_bound_is_that_of_a_least_squares_fit_to_its_doppler_curve(tmp_path):
+    text = """
+        duration_s = 600
+        [[satellite]]
+        name = "A"
+        altitude_m = 850e3
+        inclination_deg = 98
+        mean_anomaly_deg = -18
+        [[beacon]]
+        name = "b"
+        period_s = 50
+        carrier_jitter_hz = 1.2
+        steady_carrier = true
+        [receiver]
+        freq_sigma_hz = 0.5
+        [navigation]
+        pos_sigma_m = 0
+        vel_sigma_mps = 0
+    """
+    survey = survey_of(tmp_path, text)
+    positions_m, velocities_mps = survey.scenario.orbits["A"].states(np.array(survey.times_ns))
+
+    def doppler_hz(azimuth_deg, step_m):
+        lon_deg, lat_deg, _ = Geod(ellps="WGS84").fwd(9.0, 1.0, azimuth_deg, step_m)
+        sight = positions_m - position_m(lat_deg, lon_deg)
+        return -406.04e6 / 299_792_458 * (sight * velocities_mps).sum(axis=1) / np.linalg.norm(sight, axis=1)
+
+    slopes = [(doppler_hz(azimuth_deg, 10) - doppler_hz(azimuth_deg, -10)) / 20 for azimuth_deg in (0, 90)]
+    design = np.column_stack([*slopes, np.ones(12)]) / np.hypot(1.2, 0.5)
+    expected_m = np.sqrt(np.linalg.inv(design.T @ design).diagonal()[:2].sum())
+    assert survey.at(1.0, 9.0) == (12, pytest.approx(expected_m, rel=0.01))
+    with pytest.raises(InputError, match="cannot be located by one satellite"):
+        survey_of(tmp_path, text.replace("steady_carrier = true", ""))
 
 
 def test_bound_is_infinite_for_one_difference_and_absent_out_of_view(tmp_path):

@@ -6,13 +6,18 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
+from flightgeo.ground.planning.bounds import world_models
 from flightgeo.ground.planning.coverage import Survey
 from flightgeo.ground.planning.study import Plan, run_study
-from flightgeo.ground.planning.study_scores import Heard, RunScores, Score, score_run
+from flightgeo.ground.planning.study_scores import Heard, RunScores, Score, heard_beacons, score_run
 from flightgeo.ground.planning.tally import Tally
 from flightgeo.ground.workers.cores import Cores
+from flightgeo.tracking.settings import TrackerSettings
+from flightgeo.tracking.tracker import Tracker
 from flightgeo_interfaces.errors import InputError
 from flightgeo_sim.scenario import load_scenario, shipped_scenarios
+from flightgeo_sim.service_settings import service_settings
+from flightgeo_sim.stream import simulate
 from flightgeo_sim.truth import Arrival, Truth
 from support.made_fixes import made_elsewhere, made_fix, made_mode, position_m
 
@@ -161,6 +166,26 @@ def test_a_study_leaves_out_the_messages_that_the_service_would_reject(tmp_path)
     (tmp_path / "zero.toml").write_text(text + '[[fault.misreport]]\nfields = ["toa.sigma_ns"]\nscale = 0\n')
     summary = study(tmp_path / "zero.toml", 1)["mixture"].summary()
     assert (summary["beacons"], summary["share_with_fix"]) == (1, 0)
+
+
+def test_a_study_scores_the_pulses_that_one_satellite_heard_alone():
+    tally = study("link-failure", 1)["mixture"]
+    bounds_m = tally.rms("bound_m")
+    assert (len(bounds_m), tally.summary()["share_held"]) == (11, 1)
+    assert bounds_m[-1] < bounds_m[1] / 10  # the link fails after the second
+
+
+def test_fixes_tighten_after_a_reference_which_is_not_scored_itself():
+    scenario = load_scenario("calibration")
+    settings = TrackerSettings.model_validate(service_settings(scenario))
+    tracker = Tracker(settings)
+    outputs = [output for message in simulate(scenario).messages for output in tracker.handle(message)]
+    sizes_m = {
+        fix["emitter"]: fix["modes"][0]["ellipse"]["semi_major_m"] for topic, fix in outputs if topic == "fix"
+    }
+    assert sizes_m["after"] < 0.8 * sizes_m["before"]
+    heard = heard_beacons(scenario, simulate(scenario).truths, world_models(scenario, sizes_m))
+    assert (list(heard), score_run(scenario, heard, outputs).false_tracks) == (["before", "after"], 0)
 
 
 def test_settings_change_the_estimator_but_not_the_bound():
