@@ -14,6 +14,7 @@ from flightgeo.service.bus import receive
 from flightgeo.service.events import Report
 from flightgeo.service.lookup import Lookup
 from flightgeo.service.security import Gate
+from flightgeo.service.settings import InputSettings
 from flightgeo_interfaces import endpoints
 from flightgeo_interfaces.codec import TELEMETRY
 
@@ -94,11 +95,11 @@ class Inputs:
     cannot be fitted to the traffic: a change of its length can block a live connection for good.
     """
 
-    def __init__(self, gate: Gate, names: list[str], silent_after_s: float, report: Report) -> None:
-        queue_length = max(1, limits.MAX_SOCKET_QUEUE_BYTES // limits.MAX_FRAME_BYTES // len(names))
+    def __init__(self, gate: Gate, names: list[str], settings: InputSettings, report: Report) -> None:
+        queue_length = max(1, int(settings.queue_mb * 2**20) // limits.MAX_FRAME_BYTES // len(names))
         self.links = [Input(gate, endpoint, queue_length) for endpoint in names]
         self.is_closed = False  # Only what has been read ahead is still handed out.
-        self._silent_after_s = silent_after_s
+        self._silent_after_s = settings.silent_after_s
         self._report = report
         self._waiting: deque[list[bytes]] = deque()
         self._waiting_bytes = 0

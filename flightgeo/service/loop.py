@@ -48,7 +48,7 @@ class Service:
             cleanup.callback(self._pipeline.close)
             self._output = bus.Output(self._gate, output)
             self._control = ControlSocket(self._gate, settings.control.endpoint, state)
-            self._inputs = Inputs(self._gate, inputs, settings.input.silent_after_s, self._pipeline.report)
+            self._inputs = Inputs(self._gate, inputs, settings.input, self._pipeline.report)
             self._pipeline.health.inputs = self._inputs.health
             self._cleanup = cleanup.pop_all()
         self._stopping = self._status_was_heard = False

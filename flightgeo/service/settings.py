@@ -23,6 +23,7 @@ class RecordingSettings(Section):
 
 class InputSettings(Section):
     silent_after_s: Annotated[float, Field(ge=0.1, le=1e9)] = 10.0
+    queue_mb: Megabytes = 64.0
 
 
 class ControlSettings(Section):

@@ -66,8 +66,16 @@ def test_large_messages_wait_at_the_publisher_while_the_service_is_held_up(bench
     bench.process.send_signal(signal.SIGUSR1)
     bench.send([large] * 400 + one_pass())
     assert bench.fixes(PULSES) and bench.status().rejected["oversize"] == 400
-    budget_bytes = limits.MAX_SOCKET_QUEUE_BYTES + limits.MAX_INPUT_QUEUE_BYTES
+    budget_bytes = 64 * 2**20 + limits.MAX_INPUT_QUEUE_BYTES
     assert peak_bytes(bench.process) - before_bytes < 1.5 * budget_bytes
+
+
+def test_a_longer_queue_takes_the_burst_of_a_plain_publisher_that_leaves_at_once(bench):
+    bench.config.write_text("[input]\nqueue_mb = 2048")
+    bench.start()
+    bench.send(one_pass() * 9)
+    bench.feed.close(linger=-1)
+    assert bench.status_after(9 * len(one_pass())).accepted["toa"] == 9 * 3 * PULSES
 
 
 def test_a_stop_loses_nothing_that_the_service_had_read(running):
