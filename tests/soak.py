@@ -30,6 +30,11 @@ TROUBLED_CONFIG = "[recording]\nmax_mb = 32\n[store]\nmax_mb = 16"
 WATCHDOG_S = 30.0
 
 
+def show_progress(done, count, what):
+    if done % 25 == 0 and done < count:
+        print(f"{done} of {count} {what} so far", file=sys.stderr)
+
+
 def plain(fix):
     """What two fixes of the same pulse must share."""
     return {**fix, "seq": None}
@@ -105,6 +110,7 @@ def soak_kills(kills, rng):
                     )
             faults = [event["code"] for event in bench.heard["event"] if event["severity"] == "error"]
             require(not faults, f"kill {kill}: {faults}")
+            show_progress(kill + 1, kills, "kills")
         require(len(stored_pulses(bench)) == kills * EMITTERS_PER_KILL, "banks are missing from the store")
         bench.stop()
         replayed = verify_recordings(bench)
@@ -166,6 +172,7 @@ def soak_troubles(count, rng):
             numbers = [last_seq, *(fix["seq"] for fix in fixes)]
             require(numbers == sorted(set(numbers)), f"{trouble.__name__}: a seq was used again")
             last_seq = numbers[-1]
+            show_progress(index + 1, count, "troubles")
         with bench.controller() as controller:
             for name, modes in banks.items():
                 require(to_map(controller.fix(name))["modes"] == modes, f"{name}: the bank was lost later on")
