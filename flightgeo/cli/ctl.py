@@ -28,16 +28,18 @@ _COMMANDS = {
     "emitters": "list the emitters that have a bank",
     "fix": "print EMITTER's latest fix",
     "fixes": "print each emitter's latest fix, oldest first",
+    "calibration": "print each receiver's offsets, and what they rest on",
     "reset-emitter": "delete EMITTER's bank",
-    "reset-all": "delete every bank, all navigation and the stream's time",
+    "reset-all": "delete every bank, the calibration, all navigation and the stream's time",
     "reset-counters": "set the counters to zero",
+    "reset-calibration": "delete what the calibration has learnt; the banks stay",
 }
 _TAKE_EMITTER = ("fix", "reset-emitter")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    parser.epilog = "commands:\n" + "\n".join(f"  {name:16}{text}" for name, text in _COMMANDS.items())
+    parser.epilog = "commands:\n" + "\n".join(f"  {name:19}{text}" for name, text in _COMMANDS.items())
     parser.add_argument("command", metavar="COMMAND", choices=_COMMANDS, help="one of the commands below")
     parser.add_argument("emitter", metavar="EMITTER", nargs="?", help="an emitter's name")
     parser.add_argument(
@@ -117,6 +119,15 @@ def _command(controller: Controller, arguments: argparse.Namespace) -> int:
         case "fixes":
             fixes = controller.fixes(-1 if arguments.after_seq is None else arguments.after_seq)
             _print(tables.fixes_lines(fixes) if for_people else _json_lines(map(to_map, fixes), indent=None))
+        case "calibration":
+            calibration = controller.calibration()
+            _print(
+                tables.calibration_lines(calibration)
+                if for_people
+                else _json_lines([calibration.model_dump()])
+            )
+        case "reset-calibration":
+            controller.reset_calibration()
         case "reset-emitter":
             controller.reset_emitter(emitter)
         case "reset-all":

@@ -9,7 +9,7 @@ from flightgeo.common import labels
 from flightgeo.common.candidates import candidates, standing
 from flightgeo_interfaces.commands import EmitterSummary
 from flightgeo_interfaces.fixes import Fix
-from flightgeo_interfaces.housekeeping import InputHealth, SatelliteHealth, Status
+from flightgeo_interfaces.housekeeping import Calibration, InputHealth, SatelliteHealth, Status
 from flightgeo_interfaces.names import printable
 
 _GPS_EPOCH: Final = datetime(1980, 1, 6)
@@ -21,6 +21,8 @@ Row = Sequence[str]
 def status_lines(status: Status) -> Iterator[str]:
     store, recorder = status.store, status.recorder
     state = "DEGRADED" if status.degraded else "NO INPUT" if status.is_deaf else "running"
+    if status.calibration is not None and status.calibration.misplaced is not None:
+        state += ", REFERENCE MISPLACED"
     stored = f"{labels.count_text(store.banks, 'bank')}, {store.size_bytes / 1e6:.1f} MB"
     losses = {"unsaved": store.unsaved_banks, "lost": store.lost_banks, "evicted": store.evicted_banks}
     if any(losses.values()):
@@ -48,6 +50,23 @@ def status_lines(status: Status) -> Iterator[str]:
         figures = labels.SATELLITE_FIGURES
         yield ""
         yield from _table(["Satellite", "State"], figures, map(_satellite_row, status.satellites.items()))
+        yield from (
+            printable(f"{sat} is suspect: {own.cause}.")
+            for sat, own in status.satellites.items()
+            if own.cause
+        )
+    if status.calibration is not None:
+        yield ""
+        yield from calibration_lines(status.calibration)
+
+
+def calibration_lines(calibration: Calibration) -> Iterator[str]:
+    if calibration.misplaced is not None:
+        yield printable(labels.misplaced_text(calibration.misplaced))
+    yield f"Calibration: {labels.calibration_text(calibration)}."
+    if rows := [(sat, *labels.offset_figures(own)) for sat, own in calibration.receivers.items()]:
+        yield ""
+        yield from _table(["Receiver"], labels.OFFSET_FIGURES, rows)
 
 
 def emitter_lines(emitters: Iterable[EmitterSummary]) -> Iterator[str]:
@@ -67,6 +86,8 @@ def fixes_lines(fixes: Iterable[Fix]) -> Iterator[str]:
 def fix_lines(fix: Fix) -> Iterator[str]:
     yield f"{printable(fix.emitter)}: {labels.status_text(fix)}"
     yield f"{labels.count_text(fix.pulses, 'pulse')}, the last at {_time_text(fix.t_ns)} GPS"
+    if fix.faults:
+        yield printable(f"Suspected faults: {labels.faults_text(fix)}")
     yield ""
     modes = (
         (

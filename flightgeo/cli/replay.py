@@ -29,6 +29,7 @@ from flightgeo.service.outbox import Outbox
 from flightgeo.service.recording.playback import Playback, recordings_in
 from flightgeo.service.settings import load_settings
 from flightgeo_interfaces.errors import InputError
+from flightgeo_interfaces.housekeeping import Calibration
 from flightgeo_interfaces.names import printable
 
 EXIT_DIFFERENT = 1
@@ -96,6 +97,8 @@ def _run(arguments: argparse.Namespace, stack: ExitStack) -> int:
         summary = result or ReplaySummary(replay.settings)
         _play(replay, summary, show, as_json_lines=show_table is None)
         summary.add_dropped(replay.dropped)
+        if not isinstance(replay, PacketReplay) and replay.calibration is not None:
+            summary.calibration = Calibration.model_validate(replay.calibration)
         warnings.copy_to(summary)
         if result is not None:
             for path in arguments.export:

@@ -6,13 +6,14 @@ from typing import Final
 from flightgeo.common.candidates import candidates, elsewhere_probability, standing
 from flightgeo.geometry.body import Body, east_north
 from flightgeo.geometry.vectors import Vec3, dot
-from flightgeo_interfaces.fixes import Ellipse, Fix, Mode
-from flightgeo_interfaces.housekeeping import SatelliteHealth
+from flightgeo_interfaces.fixes import Ellipse, Fault, Fix, Mode
+from flightgeo_interfaces.housekeeping import Calibration, ReceiverOffsets, SatelliteHealth
 from flightgeo_interfaces.names import printable
 
 # Blue and orange stay apart for colour-blind readers.
 STATUS_COLOURS: Final = {"resolved": "#0b62c4", "ambiguous": "#d96d00", "tentative": "#6b7480"}
 SATELLITE_FIGURES: Final = ("Nav age", "Used", "Left out", "Mean ns", "RMS/sigma", "Clock ns")
+OFFSET_FIGURES: Final = ("Time offset ns", "Sigma", "Frequency offset ppb", "Sigma")
 NO_VALUE: Final = "-"
 TIMES: Final = "\N{MULTIPLICATION SIGN}"
 
@@ -98,6 +99,44 @@ def satellite_figures(health: SatelliteHealth) -> tuple[str, ...]:
         f"{health.residual_rms_sigmas:.2f}",
         f"{health.clock_bias_ns:z.0f}",
     )
+
+
+def fault_name(fault: Fault) -> str:
+    return fault.kind.replace("_", " ") + (f" of {fault.sat}" if fault.sat else "")
+
+
+def faults_text(fix: Fix) -> str:
+    return ", ".join(f"{fault_name(fault)} ({percent_text(fault.probability, 0)})" for fault in fix.faults)
+
+
+def calibration_text(calibration: Calibration) -> str:
+    """What it rests on."""
+    if not calibration.learning:
+        return "learning is off" + (", so these are the settings' offsets" if calibration.receivers else "")
+    counts = (calibration.references, "reference"), (calibration.emitters, "emitter")
+    evidence = " and ".join(count_text(*each) for each in counts if each[0])
+    if not evidence:
+        return "nothing is learnt yet" + (
+            ", so these are the settings' offsets" if calibration.receivers else ""
+        )
+    return f"learnt from {evidence}" if calibration.receivers else f"no offset stands out in {evidence}"
+
+
+def misplaced_text(reference: str) -> str:
+    return f"No fix can be trusted: the reference {reference} is heard far from its place."
+
+
+def offset_figures(offsets: ReceiverOffsets) -> tuple[str, ...]:
+    """Under the titles `OFFSET_FIGURES`. An offset of which nothing is known must not pass for exactly 0."""
+    cells: list[str] = []
+    for offset, sigma, decimals in (
+        (offsets.time_offset_ns, offsets.time_sigma_ns, 1),
+        (offsets.frequency_offset_ppb, offsets.frequency_sigma_ppb, 2),
+    ):
+        cells += (
+            [f"{offset:+z,.{decimals}f}", f"{sigma:,.{decimals}f}"] if offset or sigma else [NO_VALUE] * 2
+        )
+    return tuple(cells)
 
 
 def vec3(values: list[float]) -> Vec3:

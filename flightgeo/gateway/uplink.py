@@ -12,7 +12,7 @@ from flightgeo.gateway.packets import layouts
 from flightgeo.gateway.packets.codec import Content, content_of, header_of
 from flightgeo.gateway.packets.fields import PacketError, cut
 from flightgeo.gateway.packets.fixes import fix_content
-from flightgeo.gateway.packets.housekeeping import whole_status
+from flightgeo.gateway.packets.housekeeping import calibration_figures, whole_status
 from flightgeo.gateway.packets.names import looks_shortened, short_name
 from flightgeo.gateway.service_client import Requests
 from flightgeo.gateway.settings import GatewaySettings
@@ -62,7 +62,9 @@ class Uplink:
             return
         self._seen.append(packet)
         if command.name in layouts.DELETING_COMMANDS and not self._settings.allow_delete:
-            self._acknowledge(command, "refused", "it deletes banks, and commands.allow_delete is not set")
+            self._acknowledge(
+                command, "refused", "it deletes what was learnt, and commands.allow_delete is not set"
+            )
         elif len(self._waiting) >= limits.MAX_WAITING_COMMANDS:
             self._acknowledge(command, "refused", "too many commands are waiting")
         else:
@@ -123,6 +125,8 @@ class Uplink:
         match name:
             case "status":
                 return whole_status(result)
+            case "calibration":
+                return calibration_figures(result, self._downlink.time_ns)
             case "emitters":
                 rows = ({**row.model_dump(), "emitter": short_name(row.emitter)} for row in result)
                 return [Content.of(layouts.LISTED, row) for row in rows]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from flightgeo.geometry.body import BODIES
 from flightgeo.ground.files.inputs import ORBIT_KINDS, TABLE_KINDS, InputFile, Kind
@@ -28,6 +28,7 @@ class FileReplay:
     def __init__(self, files: Sequence[InputFile], settings: TrackerSettings) -> None:
         self.settings = settings
         self.dropped: Counter[str] = Counter()
+        self.calibration: dict[str, Any] | None = None  # once all steps are taken
         self._streamed = [file for file in files if file.kind is Kind.JSON_LINES]
         self._streamed_bytes = sum(file.text.stored_bytes for file in self._streamed)
         for file in files:
@@ -59,6 +60,7 @@ class FileReplay:
                 yield message, tracker.handle(message)
             yield None, tracker.finish()
             self.dropped.update(tracker.dropped)
+            self.calibration = tracker.calibration()
 
     # These two import late: JSON Lines alone need no ground extra.
 

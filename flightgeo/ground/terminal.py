@@ -18,12 +18,15 @@ from flightgeo.ground.results.tracks import movement_text
 from flightgeo.ground.results.verdict import Verdict, verdict_on
 from flightgeo.ground.time_scales import utc_seconds_text
 from flightgeo_interfaces.fixes import Fix
+from flightgeo_interfaces.housekeeping import ReceiverOffsets
 from flightgeo_interfaces.names import printable
 
 MAX_PRINTED_EMITTERS: Final = 40
 _STATUS_STYLES: Final = {"resolved": "green", "ambiguous": "yellow", "tentative": "dim"}
 _VERDICT_STYLES: Final = {"sound": "green", "notes": "yellow", "suspect": "bold red"}
 _LEAST_NAME_WIDTH: Final = 8
+_FAULT_TITLE: Final = "Likeliest fault"
+_LEAST_FAULT_WIDTH: Final = 12
 _WHOLE_NAME_WIDTH: Final = 24  # a second-generation beacon's identity has 23 digits
 
 
@@ -63,7 +66,10 @@ def name_cell(name: str, width: int) -> Text:
 
 
 def emitter_table(fixes: list[Fix], width: int, now_ns: int | None = None) -> Table:
-    """Each fix's best candidate, and its age if `now_ns` is given. Times go where names need its room."""
+    """Each fix's best candidate and likeliest fault, and its age if `now_ns` is given.
+
+    Times go where names need their room, and the pulses too where faults do.
+    """
     titles = [
         "Status",
         "Most probable place",
@@ -73,14 +79,38 @@ def emitter_table(fixes: list[Fix], width: int, now_ns: int | None = None) -> Ta
     ]
     rows = [_emitter_cells(fix, now_ns) for fix in fixes]
     widths = [max(map(len, column)) + 2 for column in zip(titles, *rows, strict=True)]
-    if sum(widths) + min(max(cell_len(printable(fix.emitter)) for fix in fixes), _WHOLE_NAME_WIDTH) > width:
-        del titles[-1], widths[-1]
+    faults = [_fault_text(fix) for fix in fixes]
+    fault_width = max(map(cell_len, [_FAULT_TITLE, *faults])) + 2 if any(faults) else 0
+    longest = max(cell_len(printable(fix.emitter)) for fix in fixes)
+    name_width = max(_LEAST_NAME_WIDTH, min(longest, _WHOLE_NAME_WIDTH))
+    for _ in range(2 if fault_width else 1):
+        if sum(widths) + fault_width + name_width > width:
+            del titles[-1], widths[-1]
+    fault_width = min(fault_width, max(width - sum(widths) - name_width, _LEAST_FAULT_WIDTH))
     table = new_table(["Emitter", titles[0]], titles[1:])
-    for fix, (status, *figures) in zip(fixes, rows, strict=True):
-        name = name_cell(fix.emitter, width - sum(widths))
-        style = _STATUS_STYLES[standing(fix)]
-        table.add_row(name, Text(status, style), *map(Text, figures[: len(titles) - 1]))
+    if fault_width:
+        table.add_column(Text(_FAULT_TITLE), no_wrap=True, max_width=fault_width - 2)
+    for fix, (status, *figures), fault in zip(fixes, rows, faults, strict=True):
+        name = name_cell(fix.emitter, width - sum(widths) - fault_width)
+        cells = [Text(status, _STATUS_STYLES[standing(fix)]), *map(Text, figures[: len(titles) - 1])]
+        table.add_row(name, *cells, *([Text(fault, "yellow")] if fault_width else []))
     return table
+
+
+def offset_table(receivers: dict[str, ReceiverOffsets], width: int) -> Table:
+    table = new_table(["Receiver"], labels.OFFSET_FIGURES)
+    for sat, offsets in receivers.items():
+        table.add_row(name_cell(sat, width - 56), *map(Text, labels.offset_figures(offsets)))
+    return table
+
+
+def _fault_text(fix: Fix) -> str:
+    """What matters most comes first, as a narrow terminal cuts the end."""
+    if not fix.faults:
+        return ""
+    fault = fix.faults[0]
+    words = f"{min(int(100 * fault.probability), 99)} %", fault.sat, fault.kind.replace("_", " ")
+    return printable(" ".join(filter(None, words)))
 
 
 def _emitter_cells(fix: Fix, now_ns: int | None) -> list[str]:
@@ -112,6 +142,9 @@ def print_emitters(result: ReplayResult) -> None:
             console.print(f"{printable(fix.emitter)} {movement}.")
     if emitters > MAX_PRINTED_EMITTERS:
         console.print(f"These are the {MAX_PRINTED_EMITTERS} with the most pulses. --export writes them all.")
+    if result.calibration is not None and result.calibration.receivers:
+        console.print(f"\nCalibration: {labels.calibration_text(result.calibration)}.")
+        console.print(offset_table(result.calibration.receivers, console.width))
     console.print(
         f"\n{labels.count_text(emitters - tentative, 'emitter')}, {resolved:,} resolved, "
         f"from {labels.count_text(result.toa.count, 'detection')}."

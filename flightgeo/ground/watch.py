@@ -13,15 +13,16 @@ from rich.text import Text
 from flightgeo.common import labels
 from flightgeo.common.candidates import WITHDRAWING_CODES
 from flightgeo.common.labels import counts_text
-from flightgeo.ground.terminal import emitter_table, name_cell, new_table
+from flightgeo.ground.terminal import emitter_table, name_cell, new_table, offset_table
 from flightgeo.ground.time_scales import utc_seconds_text
 from flightgeo.service.events import ALL_RESET
 from flightgeo_interfaces.fixes import Fix
-from flightgeo_interfaces.housekeeping import Event, SatelliteHealth, Status
+from flightgeo_interfaces.housekeeping import Calibration, Event, SatelliteHealth, Status
 from flightgeo_interfaces.names import printable
 
 MAX_EMITTERS: Final = 200  # more than a screen holds
 MAX_EVENTS: Final = 100
+MAX_CAUSES: Final = 3
 SILENT_AFTER_S: Final = 3.0  # status comes once a second
 _SEVERITY_STYLES: Final = {"info": "", "warning": "yellow", "error": "bold red"}
 _HEADING_LINES: Final = 7  # three rules, and two lines above each of two tables
@@ -55,8 +56,15 @@ class Board:
     def render(self, width: int, height: int, now_s: float, missed: int = 0) -> RenderableType:
         head = list(self._head(now_s, missed))
         satellites = self.status.satellites if self.status else {}
+        calibration = self.status.calibration if self.status else None
+        receivers = calibration.receivers if calibration else {}
+        causes = [
+            _line(f"{sat} is suspect: {own.cause}.", "red") for sat, own in satellites.items() if own.cause
+        ][:MAX_CAUSES]
+        calibration_lines = 3 if receivers else 1 if calibration else 0  # its rule, and its table's head
+        room = height - len(head) - _HEADING_LINES - len(causes) - calibration_lines
         wanted = [max(1, len(rows)) for rows in (self._fixes, satellites, self._events)]
-        fix_rows, satellite_rows, event_rows = _share(height - len(head) - _HEADING_LINES, wanted)
+        fix_rows, satellite_rows, event_rows, offset_rows = _share(room, [*wanted, len(receivers)])
 
         # The newest are chosen, but shown by name so that rows keep still. Tentative tracks come last.
         newest = sorted(self._fixes.values(), key=lambda fix: not fix.tentative)[::-1][:fix_rows]
@@ -70,6 +78,8 @@ class Board:
             emitter_table(fixes, width, now_ns) if fixes else _line("No fix since watching began.", "dim"),
             _rule("Satellites", "suspects first,", satellite_rows, len(satellites)),
             _satellite_table(suspects_first[:satellite_rows], width) if satellites else _line("None.", "dim"),
+            *causes,
+            *(_calibration(calibration, offset_rows, width) if calibration else ()),
             _rule("Events", "the newest", event_rows, len(self._events)),
             *(events or [_line("None since watching began.", "dim")]),
         )
@@ -90,6 +100,8 @@ class Board:
         else:
             title.append("running", "green")
         yield title.append(f"  up {labels.duration_text(status.uptime_s)}", "not bold")
+        if status.calibration is not None and status.calibration.misplaced is not None:
+            yield _line(labels.misplaced_text(status.calibration.misplaced), "bold reverse red")
         time = "not yet known" if status.t_ns is None else utc_seconds_text(status.t_ns)
         yield _line(f"Stream    {time}; {status.body}, {status.method} method, {status.kernel} kernel")
         yield _line(
@@ -122,8 +134,8 @@ class Board:
 
 
 def _share(rows: int, wanted: list[int]) -> list[int]:
-    """Deal out the rows in turn. Each part gets at least one."""
-    given = [1] * len(wanted)
+    """Deal out the rows in turn. Each part that wants any gets at least one."""
+    given = [min(1, rows_wanted) for rows_wanted in wanted]
     while sum(given) < rows and given != wanted:
         given[min((i for i in range(len(given)) if given[i] < wanted[i]), key=given.__getitem__)] += 1
     return given
@@ -147,6 +159,14 @@ def _satellite_table(satellites: list[tuple[str, SatelliteHealth]], width: int) 
         style = "bold red" if health.suspect else ""
         table.add_row(name_cell(name, width - 68), state, *map(Text, figures), style=style)
     return table
+
+
+def _calibration(calibration: Calibration, rows: int, width: int) -> Iterator[RenderableType]:
+    receivers = calibration.receivers
+    yield _rule(f"Calibration: {labels.calibration_text(calibration)}", "the largest", rows, len(receivers))
+    largest = sorted(receivers, key=lambda sat: -abs(receivers[sat].time_offset_ns))[:rows]
+    if largest:
+        yield offset_table({sat: receivers[sat] for sat in sorted(largest)}, width)
 
 
 def _event_line(event: Event) -> Text:

@@ -81,6 +81,10 @@ def _fixes(pipeline: Pipeline, command: Command) -> list[dict[str, Any]]:
     return page
 
 
+def _calibration(pipeline: Pipeline, command: Command) -> dict[str, Any]:
+    return pipeline.tracker.calibration()
+
+
 def _reset_emitter(pipeline: Pipeline, command: Command) -> None:
     emitter = command.emitter or ""
     if not pipeline.tracker.reset_emitter(emitter):
@@ -100,6 +104,11 @@ def _reset_counters(pipeline: Pipeline, command: Command) -> None:
     pipeline.report(events.COUNTERS_RESET)
 
 
+def _reset_calibration(pipeline: Pipeline, command: Command) -> None:
+    pipeline.tracker.reset_calibration()
+    pipeline.report(events.CALIBRATION_RESET)
+
+
 _HANDLERS: Final[dict[CommandName, Callable[[Pipeline, Command], Any]]] = {
     "noop": _noop,
     "status": _status,
@@ -109,4 +118,6 @@ _HANDLERS: Final[dict[CommandName, Callable[[Pipeline, Command], Any]]] = {
     "reset-emitter": _reset_emitter,
     "reset-all": _reset_all,
     "reset-counters": _reset_counters,
+    "calibration": _calibration,
+    "reset-calibration": _reset_calibration,
 }

@@ -33,9 +33,15 @@ CONTROL_UNAVAILABLE: Final = EventKind(
 )
 EMITTER_RESET: Final = EventKind("emitter_reset", "info", "A command deleted one emitter's bank.", False)
 ALL_RESET: Final = EventKind(
-    "all_reset", "info", "A command deleted every bank, all navigation and the stream's time.", False
+    "all_reset",
+    "info",
+    "A command deleted every bank, the calibration, all navigation and the stream's time.",
+    False,
 )
 COUNTERS_RESET: Final = EventKind("counters_reset", "info", "A command set the counters to zero.")
+CALIBRATION_RESET: Final = EventKind(
+    "calibration_reset", "info", "A command deleted what the calibration had learnt.", False
+)
 STORE_DEGRADED: Final = EventKind(
     "store_degraded", "error", "The store cannot be written. Fixes go on, and changes wait in memory."
 )
@@ -73,6 +79,7 @@ EVENTS: Final = (
     EMITTER_RESET,
     ALL_RESET,
     COUNTERS_RESET,
+    CALIBRATION_RESET,
     STORE_DEGRADED,
     STORE_RECOVERED,
     STORE_DAMAGED,

@@ -21,7 +21,7 @@ from flightgeo_interfaces.delivery import Connections
 from flightgeo_interfaces.endpoints import DEFAULT_INPUT, DEFAULT_OUTPUT, DEFAULT_STATE
 from flightgeo_interfaces.errors import InputError
 from flightgeo_interfaces.fixes import Fix
-from flightgeo_interfaces.housekeeping import Event, Status
+from flightgeo_interfaces.housekeeping import Calibration, Event, Status
 from flightgeo_interfaces.keys import Keys
 from flightgeo_interfaces.pairs import PairedPulse
 from flightgeo_interfaces.redial import Line
@@ -237,15 +237,23 @@ class Controller(_Client):
             if after_seq + 1 == reply.next_seq:  # A busy service would never give an empty page.
                 return
 
+    def calibration(self) -> Calibration:
+        """Each receiver's offsets, and what they rest on."""
+        return Calibration.model_validate(self._call("calibration").result)
+
     def reset_emitter(self, emitter: str) -> None:
         self._change("reset-emitter", emitter=emitter)
 
     def reset_all(self) -> None:
-        """Forget every emitter, all navigation and the stream's time."""
+        """Forget every emitter, the calibration, all navigation and the stream's time."""
         self._change("reset-all")
 
     def reset_counters(self) -> None:
         self._change("reset-counters")
+
+    def reset_calibration(self) -> None:
+        """Forget the offsets that were learnt, and that a reference was misplaced. The banks stay."""
+        self._change("reset-calibration")
 
     def close(self) -> None:
         super().close()

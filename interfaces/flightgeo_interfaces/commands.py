@@ -7,7 +7,16 @@ from pydantic import Field, model_validator
 from flightgeo_interfaces.telemetry import Name, Strict, TimeNs
 
 CommandName = Literal[
-    "noop", "status", "emitters", "fix", "fixes", "reset-emitter", "reset-all", "reset-counters"
+    "noop",
+    "status",
+    "emitters",
+    "fix",
+    "fixes",
+    "reset-emitter",
+    "reset-all",
+    "reset-counters",
+    "calibration",
+    "reset-calibration",
 ]
 
 

@@ -72,6 +72,11 @@ def test_a_pass_comes_down_and_every_command_goes_up(bench, transport, tmp_path)
         assert {feature["properties"]["emitter"] for feature in features} == {"beacon", second_short}
         assert "warning" not in done.stderr
 
+        learning = len(ground.all("figure", name="calibration.learning"))
+        ground.command("calibration")
+        assert (learning, len(ground.all("figure", name="calibration.learning"))) == (1, 2)
+        assert ground.command("reset_calibration")["outcome"] == "done"
+        ground.wait_for("event", code="calibration_reset")
         assert ground.command("reset_counters")["outcome"] == ground.command("reset_all")["outcome"] == "done"
         ground.wait_for("event", code="all_reset")
         status = bench.status()
@@ -156,6 +161,7 @@ def test_bad_uplink_is_counted_and_does_nothing_and_a_dead_service_is_reported(b
 
         assert "allow_delete" in ground.wait_for("ack", command_count=105, outcome="refused")["reason"]
         assert "allow_delete" in ground.command("reset_emitter", "beacon")["reason"]
+        assert "allow_delete" in ground.command("reset_calibration")["reason"]
         ground.wait_for("gateway", uplink_damaged=2, uplink_repeated=1, uplink_unknown=2, commands_done=1)
         outcomes = {(ack["command_count"], ack["outcome"]) for ack in ground.all("ack")}
         assert outcomes == {
@@ -164,6 +170,7 @@ def test_bad_uplink_is_counted_and_does_nothing_and_a_dead_service_is_reported(b
             (103, "unknown"),
             (105, "refused"),
             (0, "refused"),
+            (1, "refused"),
         }
         status = bench.status()
         assert (status.fixes, status.store.banks) == (PULSES, 1)

@@ -139,6 +139,7 @@ def test_yamcs_reads_fixes_and_its_commands_are_carried_out(tmp_path):
             assert console.value("event_emitter") == short
             assert console.command("fixes", after_seq=-1) == done
             console.wait_for("roster_emitters", 1)
+            assert console.command("calibration") == console.command("reset_calibration") == done
             assert console.command("reset_all") == console.command("reset_counters") == done
             assert (bench.status().store.banks, bench.status().fixes) == (0, 0)
             assert {

@@ -3,9 +3,10 @@ import io
 import pytest
 from rich.console import Console
 
+from flightgeo.cli.ctl_tables import status_lines
 from flightgeo.ground.terminal import print_emitters
 from flightgeo.ground.watch import Board
-from flightgeo_interfaces.fixes import Fix
+from flightgeo_interfaces.fixes import Fault, Fix
 from flightgeo_interfaces.housekeeping import Event, Status
 from support.made_fixes import AWKWARD_NAMES, NEW_YEAR_NS, made_elsewhere, made_fix, made_mode, result_of
 
@@ -21,7 +22,15 @@ HEALTH = {
 }
 
 
-def status(satellites=None, store_error=None):
+def calibration(sats, misplaced=None):
+    unknown = {"frequency_offset_ppb": 0.0, "frequency_sigma_ppb": 0.0}
+    receivers = {
+        sat: {"time_offset_ns": -100.0 * k, "time_sigma_ns": 8.5, **unknown} for k, sat in enumerate(sats)
+    }
+    return {"learning": True, "references": 1, "emitters": 2, "misplaced": misplaced, "receivers": receivers}
+
+
+def status(satellites=None, store_error=None, calibration=None):
     counts = ("banks", "size_bytes", "unsaved_banks", "lost_banks", "evicted_banks", "times_replaced")
     return Status.model_validate(
         {
@@ -38,6 +47,7 @@ def status(satellites=None, store_error=None):
             "latency": None,
             "store": {"error": store_error, **dict.fromkeys(counts, 0)},
             "recorder": None,
+            "calibration": calibration,
         }
     )
 
@@ -110,6 +120,30 @@ def test_busy_service_fits_a_small_terminal_with_the_newest_and_the_suspect():
     assert all(
         part in text for part in ("B499-", "155.5000°W", "1,500 km", "123 km", "S63", "SUSPECT", "code499")
     )
+
+
+@pytest.mark.parametrize("view", ["watch", "ctl"])
+def test_offsets_a_misplaced_reference_and_a_suspects_cause_are_shown(view):
+    suspect = {"S2": HEALTH | {"suspect": True, "cause": "its clock runs"}}
+    told = status(suspect, calibration=calibration(["S1", "S2"], "REF\a"))
+    text = " ".join((screen(told, width=80) if view == "watch" else " ".join(status_lines(told))).split())
+    assert "learnt from 1 reference and 2 emitters" in text and "S1 +0.0 8.5 - - S2 -100.0 8.5 - -" in text
+    assert "the reference REF\\x07 is heard far" in text and "S2 is suspect: its clock runs." in text
+
+
+@pytest.mark.parametrize("width", [80, 120])
+def test_a_fix_shows_its_likeliest_fault(width):
+    faults = [Fault(kind="clock_offset", sat="S2", probability=0.7), Fault(kind="noise", probability=0.2)]
+    text = screen(status(), fix("raft").model_copy(update={"faults": faults}), width=width)
+    assert "70 % S2 clock offset" in text and "noise" not in text and ("Age" in text) == (width == 120)
+
+
+def test_a_large_formation_in_trouble_fits_a_small_terminal_with_its_largest_offsets():
+    satellites = {f"S{k:02}": HEALTH | {"suspect": True, "cause": "its clock runs"} for k in range(64)}
+    text = screen(
+        status(satellites, calibration=calibration(satellites, "REF")), fix("B"), width=80, height=24
+    )
+    assert len(text.splitlines()) == 24 and "-6,300.0" in text
 
 
 @pytest.mark.parametrize("name", AWKWARD_NAMES)

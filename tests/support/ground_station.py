@@ -19,7 +19,18 @@ from support.service import FLIGHTGEO, PATIENCE_S, wait_until
 
 # As docs/gateway.md and docs/packets.md give them.
 APIDS = {"fix": 288, "event": 289, "status": 290, "reply": 291, "command": 292}
-COMMANDS = ("noop", "status", "emitters", "fix", "fixes", "reset_emitter", "reset_all", "reset_counters")
+COMMANDS = (
+    "noop",
+    "status",
+    "emitters",
+    "fix",
+    "fixes",
+    "reset_emitter",
+    "reset_all",
+    "reset_counters",
+    "calibration",
+    "reset_calibration",
+)
 _OUTSIDE_THE_FAMILY = 8  # the primary header's fields, and the kind
 
 

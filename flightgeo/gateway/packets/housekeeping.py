@@ -10,7 +10,7 @@ from flightgeo.gateway.packets import layouts
 from flightgeo.gateway.packets.codec import Content
 from flightgeo.gateway.packets.fields import PacketError, Values, cut
 from flightgeo.gateway.packets.names import short_name
-from flightgeo_interfaces.housekeeping import Event, Status
+from flightgeo_interfaces.housekeeping import Calibration, Event, Status
 
 ALL_RESET: Final = "all_reset"
 _NAME_FIELDS: Final = ("into", "sat")
@@ -75,7 +75,7 @@ def status_content(status: Status) -> Content:
 
 def whole_status(status: Status) -> list[Content]:
     """The status in brief, each satellite, and every other number that is not zero."""
-    t_ns, rest = status.t_ns or 0, status.model_dump()
+    t_ns, rest = status.t_ns or 0, status.model_dump(exclude={"calibration"})
     contents = [status_content(status)]
     for name, health in rest.pop("satellites").items():
         sat = short_name(name)
@@ -85,11 +85,26 @@ def whole_status(status: Status) -> list[Content]:
         contents.append(Content.of(layouts.SATELLITE, values))
         rest[f"satellites.{sat}"] = health
     brief = {field.name for field in layouts.STATUS.fields}
-    for name, value in _numbers(rest):
-        if value and name not in brief:
-            values = {"t_ns": t_ns, "name": cut(name, layouts.FIGURE_NAME.max_bytes), "value": value}
-            contents.append(Content.of(layouts.FIGURE, values))
-    return contents
+    contents += _figures(
+        {name: value for name, value in rest.items() if name not in brief or isinstance(value, dict)}, t_ns
+    )
+    return contents + ([] if status.calibration is None else calibration_figures(status.calibration, t_ns))
+
+
+def calibration_figures(calibration: Calibration, t_ns: int) -> list[Content]:
+    """`calibration.misplaced` is 1 while a reference is. Its event names it."""
+    fields = calibration.model_dump() | {"misplaced": calibration.misplaced is not None}
+    return _figures({"calibration": fields}, t_ns)
+
+
+def _figures(fields: dict[str, Any], t_ns: int) -> list[Content]:
+    return [
+        Content.of(
+            layouts.FIGURE, {"t_ns": t_ns, "name": cut(name, layouts.FIGURE_NAME.max_bytes), "value": value}
+        )
+        for name, value in _numbers(fields)
+        if value
+    ]
 
 
 def _numbers(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:

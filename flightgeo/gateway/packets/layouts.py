@@ -249,7 +249,7 @@ FIGURE: Final = Layout(
     "figure",
     0xF608,
     "reply",
-    "Any other number of the status that is not zero, in answer to status",
+    "Any other number of the status that is not zero, in answer to status or calibration",
     (_STREAM_TIME, Real("value", 64, "The number"), FIGURE_NAME),
 )
 TELEMETRY: Final = (
@@ -285,7 +285,14 @@ COMMANDS: Final = (
         (Integer("after_seq", 64, "Only those whose number is above this. -1: all", signed=True),),
     ),
     Layout("reset_emitter", 0xF685, "command", "Deletes one emitter's bank", (_NAMED,)),
-    Layout("reset_all", 0xF686, "command", "Deletes every bank, all navigation and the stream's time"),
+    Layout(
+        "reset_all",
+        0xF686,
+        "command",
+        "Deletes every bank, the calibration, all navigation and the stream's time",
+    ),
     Layout("reset_counters", 0xF687, "command", "Sets the service's and the gateway's counters to zero"),
+    Layout("calibration", 0xF688, "command", "Sends the calibration's figures"),
+    Layout("reset_calibration", 0xF689, "command", "Deletes what the calibration has learnt"),
 )
-DELETING_COMMANDS: Final = ("reset_emitter", "reset_all")
+DELETING_COMMANDS: Final = ("reset_emitter", "reset_all", "reset_calibration")

@@ -41,7 +41,7 @@ def _events(result: ReplayResult, fix: Fix) -> Iterator[Element]:
         callsign = name if is_resolved else f"{name}? ({labels.percent_text(mode.probability, 0)})"
         up = np.array(EARTH.up(labels.vec3(mode.pos_m)))
         height_error_m = _SIGMAS_FOR_95 * math.sqrt(max(0.0, up @ mode.cov_m2 @ up))
-        lines = describe_fix(result, fix, mode)
+        lines = describe_fix(fix, mode)
         yield _event(
             f"flightgeo.{rank}.{name}", callsign, mode, fix.t_ns, fix.t_ns + _FRESH_NS, height_error_m, lines
         )

@@ -58,7 +58,7 @@ def _candidates(result: ReplayResult, fix: Fix) -> Iterator[str]:
         if style != "resolved":
             title += f" ({style.replace('-', ' ')}, {labels.percent_text(mode.probability)})"
         yield from _point_and_ellipse(
-            result.body, mode, title, _about(describe_fix(result, fix, mode), style, record)
+            result.body, mode, title, _about(describe_fix(fix, mode), style, record)
         )
 
 

@@ -9,7 +9,6 @@ from flightgeo.common.candidates import candidates, elsewhere_probability, stand
 from flightgeo.geometry.body import Body
 from flightgeo.ground.results.replay_result import ReplayResult
 from flightgeo.ground.results.tracks import Waypoint
-from flightgeo.ground.results.verdict import fault_text
 from flightgeo.ground.time_scales import utc_text
 from flightgeo_interfaces.fixes import Fix, Mode
 from flightgeo_interfaces.names import printable
@@ -47,7 +46,7 @@ Record = dict[str, Any]
 
 def fix_records(result: ReplayResult, fix: Fix) -> Iterator[tuple[Mode, Record]]:
     """Each candidate with its `FIX_COLUMNS`."""
-    modes, faults = candidates(fix), faults_text(result, fix) or None
+    modes, faults = candidates(fix), labels.faults_text(fix) or None
     for rank, mode in enumerate(modes, start=1):
         chances = mode.probability, elsewhere_probability(fix)
         place = _place_values(result.body, mode, fix.pulses, fix.t_ns)
@@ -71,13 +70,9 @@ def is_ruled_out(record: Record) -> bool:
     return bool(record["status"] == "resolved" and record["mode"] > 1)
 
 
-def faults_text(result: ReplayResult, fix: Fix) -> str:
-    return ", ".join(map(fault_text, result.faults(fix.emitter)))
-
-
-def describe_fix(result: ReplayResult, fix: Fix, mode: Mode) -> list[str]:
+def describe_fix(fix: Fix, mode: Mode) -> list[str]:
     """Lines for a viewer's balloon, with the name first."""
-    faults = faults_text(result, fix)
+    faults = labels.faults_text(fix)
     return [
         printable(fix.emitter),
         labels.status_text(fix),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flightgeo.common.candidates import WITHDRAWING_CODES
-from flightgeo.ground.results.summary import Fault, ReplaySummary, faults_of
+from flightgeo.ground.results.summary import ReplaySummary
 from flightgeo.ground.results.tracks import Waypoint, track_of
 from flightgeo.limits import MAX_SATELLITES
 from flightgeo.service.events import ALL_RESET
@@ -93,11 +93,6 @@ class ReplayResult(ReplaySummary):
     def first_fix(self, emitter: str) -> Fix:
         """The first fix since the emitter's bank last started."""
         return next(self._fixes("SELECT coalesce(first, latest) FROM emitter WHERE name = ?", emitter))
-
-    def faults(self, emitter: str) -> list[Fault]:
-        """Those that its latest fix suspects."""
-        (packed,) = self._execute("SELECT latest FROM emitter WHERE name = ?", (emitter,)).fetchone()
-        return faults_of(msgpack.unpackb(packed))
 
     def track(self, emitter: str) -> list[Waypoint]:
         """Where it has been, oldest first."""

@@ -17,7 +17,6 @@ from flightgeo.common.candidates import candidates, standing
 from flightgeo.geometry.body import EARTH, Body
 from flightgeo.ground.drawing.figures import plot_style
 from flightgeo.ground.results.likely_cause import CAUSE_MEANINGS
-from flightgeo.ground.results.records import faults_text
 from flightgeo.ground.results.replay_result import ReplayResult
 from flightgeo.ground.results.report_figures import emitter_figure, overview_figure, residual_figure
 from flightgeo.ground.results.track_figure import track_figure
@@ -82,6 +81,7 @@ _MODE_COLUMNS: Final = ("Probability", "Place", "95 % ellipse", "Azimuth")
 _SECTIONS: Final = {
     "emitters": "Emitters",
     "satellites": "Residuals",
+    "calibration": "Calibration",
     "dropped": "Dropped",
     "settings": "Settings",
 }
@@ -94,7 +94,7 @@ class Markup(str):
 def write_report(result: ReplayResult, file: TextIO) -> None:
     file.write(_HEAD)
     with plot_style():
-        for part in (_summary, _emitters, _satellites, _dropped, _settings):
+        for part in (_summary, _emitters, _satellites, _calibration, _dropped, _settings):
             file.writelines(f"{piece}\n" for piece in part(result))
     file.write("</body></html>\n")
 
@@ -192,7 +192,7 @@ def _emitters(result: ReplayResult) -> Iterator[Markup]:
 def _emitter(result: ReplayResult, fix: Fix) -> Iterator[Markup]:
     yield _tag("h3", _tag("bdi", fix.emitter), " ", _status(fix))
     yield _note(f"{labels.count_text(fix.pulses, 'pulse')}, the last at {utc_seconds_text(fix.t_ns)}.")
-    if faults := faults_text(result, fix):
+    if faults := labels.faults_text(fix):
         yield _tag("p", f"Suspected faults: {faults}.")
     yield _image(emitter_figure(result, fix), f"Map, close-up, probability and uncertainty of {fix.emitter}")
     ranked = [(str(rank), mode) for rank, mode in enumerate(candidates(fix), start=1)]
@@ -248,6 +248,24 @@ def _satellites(result: ReplayResult) -> Iterator[Markup]:
     yield _table(["Satellite", "Used", "Left out", "Mean residual (ns)", "RMS residual (sigmas)"], rows)
 
 
+def _calibration(result: ReplayResult) -> Iterator[Markup]:
+    yield _heading("calibration")
+    calibration = result.calibration
+    if calibration is None:
+        yield _tag("p", "A replay of packets does not show it.")
+        return
+    if calibration.misplaced is not None:
+        yield _tag("p", _tag("b", labels.misplaced_text(calibration.misplaced)), class_="verdict suspect")
+    yield _tag("p", f"At the end of the data: {labels.calibration_text(calibration)}.")
+    if calibration.receivers:
+        rows = ([sat, *labels.offset_figures(own)] for sat, own in calibration.receivers.items())
+        yield _table(["Receiver", *labels.OFFSET_FIGURES], rows)
+        yield _note(
+            "How late each receiver's times are, and how high its frequencies. Only the differences between "
+            "receivers are measured. They are taken out of each pass that begins after they were learnt."
+        )
+
+
 def _dropped(result: ReplayResult) -> Iterator[Markup]:
     yield _heading("dropped")
     if result.dropped:
@@ -268,9 +286,10 @@ def _settings(result: ReplayResult) -> Iterator[Markup]:
     for name, section in result.settings.model_dump(
         include=set(TrackerSettings.model_fields), exclude_none=True
     ).items():
-        if isinstance(section, dict):
-            section = ", ".join(f"{key} = {value}" for key, value in section.items() if value != [])
-        rows.append([name, str(section or "the defaults")])
+        for values in section if isinstance(section, list) else [section]:
+            if isinstance(values, dict):
+                values = ", ".join(f"{key} = {value}" for key, value in values.items() if value != [])
+            rows.append([name, str(values or "the defaults")])
     table = _table(["Section", "Values"], rows, prose=True)
     yield _tag("p", "Packets hold none.") if result.is_downlinked() else table
     credit = (

@@ -3,13 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Final, NamedTuple
+from typing import Any, Final
 
 from flightgeo.common.candidates import WITHDRAWING_CODES
 from flightgeo.geometry.body import BODIES
 from flightgeo.service.events import ALL_RESET
 from flightgeo.tracking.events import Output
 from flightgeo.tracking.settings import TrackerSettings
+from flightgeo_interfaces.fixes import Fault
+from flightgeo_interfaces.housekeeping import Calibration
 from flightgeo_interfaces.telemetry import Nav, Toa
 
 MAX_WARNINGS: Final = 50
@@ -17,14 +19,6 @@ MAX_KEYS: Final = 1_024  # of satellites, of kinds of alarm, and of emitters wit
 LIKELY: Final = 0.5
 
 _MAX_EMITTERS_NAMED: Final = 4
-
-
-class Fault(NamedTuple):
-    """One that a fix suspects. `sat` is empty if it is no one satellite's."""
-
-    kind: str
-    sat: str
-    probability: float
 
 
 @dataclass(slots=True)
@@ -68,14 +62,6 @@ class Traffic:
             self.satellites.add(message.sat)
 
 
-def faults_of(fix: Mapping[str, Any]) -> list[Fault]:
-    """Most probable first."""
-    faults = (
-        Fault(each["kind"], each.get("sat") or "", each["probability"]) for each in fix.get("faults") or ()
-    )
-    return sorted(faults, key=lambda fault: -fault.probability)
-
-
 class ReplaySummary:
     def __init__(self, settings: TrackerSettings) -> None:
         self.settings = settings
@@ -87,6 +73,7 @@ class ReplaySummary:
         self.events: Counter[str] = Counter()
         self.alarms: dict[tuple[str, str], Alarm] = {}
         self.likely_faults: dict[str, list[Fault]] = {}  # in each emitter's latest fix
+        self.calibration: Calibration | None = None  # at the end
         self.dropped: Counter[str] = Counter()
         self.warnings: list[str] = []
         self.warning_count = 0
@@ -150,7 +137,7 @@ class ReplaySummary:
                 own.left_out += 1
         self.likely_faults.pop(fix["emitter"], None)
         if fix.get("faults") and not fix.get("tentative") and len(self.likely_faults) < MAX_KEYS:
-            likely = [fault for fault in faults_of(fix) if fault.probability >= LIKELY]
+            likely = [Fault(**fault) for fault in fix["faults"] if fault["probability"] >= LIKELY]
             self.likely_faults |= {fix["emitter"]: likely} if likely else {}
 
     def _add_event(self, event: dict[str, Any]) -> None:

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Final, Literal, NamedTuple
 
-from flightgeo.common.labels import count_text, percent_text
+from flightgeo.common.labels import count_text, fault_name, percent_text
 from flightgeo.ground.results.likely_cause import CAUSE_MEANINGS, why_nothing_was_used
-from flightgeo.ground.results.summary import Alarm, Fault, ReplaySummary
+from flightgeo.ground.results.summary import Alarm, ReplaySummary
 from flightgeo.tracking.events import EMITTER_RESTARTED
 
 MAX_FINDINGS: Final = 12
@@ -75,16 +75,8 @@ def verdict_on(summary: ReplaySummary) -> Verdict:
     return Verdict("notes" if findings or summary.warning_count else "sound", fits, findings, checks)
 
 
-def fault_text(fault: Fault) -> str:
-    return f"{_fault_name(fault.kind, fault.sat)} ({percent_text(fault.probability, 0)})"
-
-
 def _check_satellite(sat: str) -> str:
     return f"the clock, the orbit and the name of {sat}"
-
-
-def _fault_name(kind: str, sat: str) -> str:
-    return kind.replace("_", " ") + (f" of {sat}" if sat else "")
 
 
 def _satellites(summary: ReplaySummary) -> Iterator[Finding]:
@@ -108,14 +100,14 @@ def _satellites(summary: ReplaySummary) -> Iterator[Finding]:
 
 
 def _faults(summary: ReplaySummary) -> Iterator[Finding]:
-    suspecting: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    suspecting: dict[tuple[str, str | None], dict[str, float]] = defaultdict(dict)
     for emitter, faults in summary.likely_faults.items():
         for fault in faults:
-            suspecting[fault.kind, fault.sat][emitter] = fault.probability
-    for (kind, sat), chances in sorted(suspecting.items(), key=lambda item: -len(item[1])):
+            suspecting[fault_name(fault), fault.sat][emitter] = fault.probability
+    for (name, sat), chances in sorted(suspecting.items(), key=lambda item: -len(item[1])):
         emitters = sorted(chances, key=lambda emitter: -chances[emitter])
         yield Finding(
-            f"A fault is likely: {_fault_name(kind, sat)}, at up to {percent_text(chances[emitters[0]], 0)}. "
+            f"A fault is likely: {name}, at up to {percent_text(chances[emitters[0]], 0)}. "
             f"It shows in the fixes of {_names(emitters[:_MAX_NAMES], len(emitters) > _MAX_NAMES)}.",
             True,
             (_check_satellite(sat),) if sat else ("the stated sigmas and the settings",),

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flightgeo.ground.workers.cluster import Cluster
 from flightgeo.service.recording.playback import Playback, Step
@@ -17,6 +17,7 @@ class _Played(NamedTuple):
     verification: Verification
     dropped: dict[str, int]
     warnings: list[str]
+    calibration: dict[str, Any] | None
 
 
 class ClusterPlayback(Playback):
@@ -42,6 +43,7 @@ class ClusterPlayback(Playback):
                 self._warn(text)
             self.verification.add(played.verification)
             self._dropped_in_all.update(played.dropped)
+            self.calibration = played.calibration
             self.bytes_read, previous = self.bytes_read + file.path.stat().st_size, file
             yield from played.steps
 
@@ -58,4 +60,4 @@ def _play(job: tuple[Path, str]) -> _Played:
         steps = list(playback.steps())
     except InputError as error:
         raise InputError(str(error).replace(str(copy), users_path)) from None
-    return _Played(steps, playback.verification, playback.dropped, warnings)
+    return _Played(steps, playback.verification, playback.dropped, warnings, playback.calibration)

@@ -27,6 +27,7 @@ from flightgeo.service.recording.verification import Verification
 from flightgeo.service.store.database import Database
 from flightgeo.service.store.store import scratch_archive
 from flightgeo.tracking import events as tracker_events
+from flightgeo.tracking.calibration import ARCHIVED_AS
 from flightgeo.tracking.events import Output
 from flightgeo.tracking.settings import TrackerSettings, with_former_defaults
 from flightgeo.tracking.tracker import Tracker
@@ -58,6 +59,7 @@ class Playback:
             self.settings = self._settings_for(self._files[0].path, first[0])
         self.total_bytes = sum(file.path.stat().st_size for file in self._files)
         self.bytes_read = 0
+        self.calibration: dict[str, Any] | None = None  # once all steps are taken
         self.verification = Verification()
         self.verification.note_unchecked(faults)
         self._tracker = Tracker(self.settings)
@@ -99,6 +101,7 @@ class Playback:
                 if self.verification.compared == compared_before:
                     self.verification.note_unchecked(faults)
                 self.bytes_read, previous = bytes_before + file.path.stat().st_size, file
+            self.calibration = self._tracker.calibration()
 
     def _settings_for(self, path: Path, start: Start) -> TrackerSettings:
         """The file's own settings, of a recording in the format `start.format`, or else the what-if's."""
@@ -173,9 +176,14 @@ class Playback:
                 return None, [(topic, fields)]
             case "fix" | "event":
                 self._recorded.append((topic, fields))
-                if self._what_if is not None and "emitter" in fields:
-                    self._taken_over.add(fields["emitter"])
+                if "emitter" in fields:
+                    self._take_over(fields["emitter"])
         return None
+
+    def _take_over(self, emitter: str) -> None:
+        """From the first pulse on, the flight's calibration too rests on banks that the what-if has not."""
+        if self._what_if is not None:
+            self._taken_over |= {emitter, ARCHIVED_AS}
 
     def _stock(self, fields: dict[str, Any], archive: Database) -> None:
         """Put a bank that the flight read into the archive, ahead of the input that needs it."""
@@ -194,6 +202,8 @@ class Playback:
             self._tracker.reset_emitter(emitter)
         elif name == "reset-all":
             self._tracker.reset_all()
+        elif name == "reset-calibration":
+            self._tracker.reset_calibration()
         elif name == "reset-counters":
             self._dropped = Counter(self.dropped)
             self._tracker.reset_counters()
@@ -202,8 +212,9 @@ class Playback:
     def _step(self, outputs: list[Output]) -> list[Output]:
         self._compare()
         self._replayed = self._outbox.stamp(outputs)
-        if self._what_if is not None:
-            self._taken_over.update(fields["emitter"] for topic, fields in outputs if topic == "fix")
+        for topic, fields in outputs:
+            if topic == "fix":
+                self._take_over(fields["emitter"])
         return self._replayed
 
     def _compare(self) -> None:

@@ -23,10 +23,12 @@ _ABSOLUTE_FLOORS: Final = {
     "vel_mps": 1e-4,
 }
 _MAX_EXAMPLES: Final = 10
+# Without `seq`, one gap is one difference. An event's `text` is wording, which any version may change.
+_NOT_COMPARED: Final = {"seq": None, "text": None}
 
 
 class Verification:
-    """Counts fixes and the tracker's events. `seq` is left out, so that one gap is one difference."""
+    """Counts fixes and the tracker's events."""
 
     def __init__(self) -> None:
         self.compared = self.identical = self.differing = 0
@@ -70,7 +72,7 @@ class Verification:
                 self._differ(repeated, "the replay gives it, but it was not recorded")
             elif flown[0] != repeated[0]:
                 self._differ(flown, f"the replay gives a {repeated[0]} instead")
-            elif (old := {**flown[1], "seq": 0}) == (new := {**repeated[1], "seq": 0}):
+            elif (old := flown[1] | _NOT_COMPARED) == (new := repeated[1] | _NOT_COMPARED):
                 self.identical += 1
             elif difference := _difference(old, new, "", "", 0.0):
                 self._differ(flown, difference)

@@ -10,6 +10,7 @@ from typing import Final, Self
 from flightgeo.geometry.body import BODIES
 from flightgeo.service.store import rows
 from flightgeo.service.store.rows import FORMAT_VERSION, Progress, StoredFix
+from flightgeo.tracking.calibration import ARCHIVED_AS
 from flightgeo.tracking.stream.backlog import ESTABLISHED_PULSES
 from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
@@ -185,7 +186,9 @@ class Database:
         self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def count(self) -> int:
-        return int(self._execute("SELECT count(*) FROM banks").fetchone()[0])
+        """Of the banks. The calibration shares their table, but is none."""
+        query = "SELECT (SELECT count(*) FROM banks) - (SELECT count(*) FROM banks WHERE emitter = ?)"
+        return int(self._execute(query, (ARCHIVED_AS,)).fetchone()[0])
 
     def size_bytes(self) -> int:
         """The pages in use. Freed ones are used again before the file grows."""
@@ -196,18 +199,18 @@ class Database:
         return int((pages - free) * page_bytes)
 
     def evict(self, count: int) -> int:
-        """Delete the least established banks, oldest first."""
+        """Delete the least established banks, oldest first, and never the calibration."""
         # `pulses_aside` lies behind each bank's data, so it is read from its index.
         query = """
             DELETE FROM banks WHERE rowid IN (
-                SELECT rowid FROM banks ORDER BY
+                SELECT rowid FROM banks WHERE emitter IS NOT ?3 ORDER BY
                     CASE WHEN rowid IN (SELECT rowid FROM banks WHERE pulses_aside > 0 AND pulses_aside >= ?1)
                         THEN ?1 ELSE min(pulses, ?1) END,
                     newest_ns
                 LIMIT ?2
             )
         """
-        return self._execute(query, (ESTABLISHED_PULSES, count)).rowcount
+        return self._execute(query, (ESTABLISHED_PULSES, count, ARCHIVED_AS)).rowcount
 
     @classmethod
     def _reader(cls, path: Path, body: str) -> Self:

@@ -23,6 +23,7 @@ from flightgeo.service.store.database import (
 from flightgeo.service.store.rows import Progress, StoredFix
 from flightgeo.service.store.salvage import Rebuilder
 from flightgeo.service.store.watermark import Watermark
+from flightgeo.tracking.calibration import ARCHIVED_AS
 from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces.errors import InputError
 
@@ -194,7 +195,7 @@ class Store:
             "error": self.error,
             "banks": banks,
             "size_bytes": size_bytes,
-            "unsaved_banks": len(self._changes),
+            "unsaved_banks": len(self._changes) - (ARCHIVED_AS in self._changes),
             "lost_banks": self._lost,
             "evicted_banks": self._evicted,
             "times_replaced": self._times_replaced,
@@ -327,7 +328,7 @@ class Store:
             if not self._may_be_on_disk(emitter):
                 del self._changes[emitter]
         room_bytes = MAX_UNSAVED_BYTES
-        waiting = [track for track in self._changes.values() if track is not None]
+        waiting = [track for name, track in self._changes.items() if track and name != ARCHIVED_AS]
         for track in sorted(
             waiting, key=lambda t: (max(t.pulses, t.pulses_aside), t.newest_ns), reverse=True
         ):

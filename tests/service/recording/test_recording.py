@@ -273,6 +273,13 @@ def test_verify_forgives_rounding_and_nothing_else(change, passes):
     assert (verification.passed, verification.identical) == (passes, 0)
 
 
+def test_verify_minds_an_events_fields_but_not_its_wording():
+    flown, verification = {"code": "frequency_ignored", "text": "Old words.", "sat": "S1"}, Verification()
+    for change in ({"text": "New words."}, {"sat": "S2"}):
+        verification.compare_step([("event", flown)], [("event", flown | change)])
+    assert (verification.identical, verification.differing) == (1, 1)
+
+
 def test_verify_counts_missing_and_surplus_outputs():
     verification = Verification()
     verification.compare_step([("fix", {})], [])

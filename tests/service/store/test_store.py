@@ -11,6 +11,7 @@ from flightgeo.service.store import store as store_module
 from flightgeo.service.store.database import is_damage
 from flightgeo.service.store.rows import Progress, StoredFix
 from flightgeo.service.store.store import STORE_NAME, Store, scratch_archive
+from flightgeo.tracking.calibration import ARCHIVED_AS
 from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces import InputError
 
@@ -202,6 +203,26 @@ def test_a_flood_of_new_emitters_keeps_the_cap_and_spares_the_established(tmp_pa
         assert store.health()["evicted_banks"] + store.health()["banks"] == 3_100
         assert set(store.events) == {"store_full"}
     assert path.stat().st_size < 0.53 * 2**20
+
+
+def test_the_calibration_is_no_bank_and_outlasts_the_cap_and_a_full_disk(tmp_path, monkeypatch):
+    calibration = track(ARCHIVED_AS, newest_ns=0, pulses=0)
+    monkeypatch.setattr(store_module, "MAX_UNSAVED_BYTES", 4_000)
+    with opened(tmp_path, max_mb=0.5) as store:
+        with full_disk():
+            store.save(calibration)
+            store.commit()
+            assert store.health()["error"] and store.health()["unsaved_banks"] == 0
+            for index in range(10):
+                store.save(track(f"E{index}"))
+                store.commit()
+        store.retry()
+        assert store.health()["banks"] == 10 - store.health()["lost_banks"] < 10
+        for index in range(1_000):
+            store.save(track(f"flood{index}"))
+        store.commit()
+        assert store.health()["evicted_banks"] and store.fetch(ARCHIVED_AS) == calibration
+        assert len(store.summaries("", 2_000)) == store.health()["banks"]
 
 
 def test_changes_wait_out_a_full_disk(tmp_path):
