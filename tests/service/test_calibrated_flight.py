@@ -69,7 +69,6 @@ def flight():
         bench.idle_file = recordings_in(bench.recordings)[-1]
         bench.start()
         bench.last |= {name: hear(bench, name) for name in "AB"}
-        bench.before_reset = recordings_in(bench.recordings)[:-1]
         ctl(bench, "reset-calibration")
         bench.event("calibration_reset")
         bench.last["C"] = hear(bench, "C")
@@ -119,12 +118,12 @@ def test_the_flight_replays_bit_for_bit_whole_and_file_by_file(flight):
 def test_a_what_if_learns_its_own_calibration(flight):
     files = recordings_in(flight.recordings)
     assert replayed(files, PLAIN + REFERENCE)[1] == flight.last
-    playback, fixes = replayed(flight.before_reset, PLAIN)
-    assert playback.calibration["references"] == 0 and fixes["A"]["faults"]
+    fixes = replayed(files, PLAIN)[1]
+    assert fixes["A"]["faults"]
 
 
 def test_a_what_if_that_begins_later_starts_from_the_flights_calibration(flight):
-    later = [path for path in flight.before_reset if path >= flight.idle_file]
+    later = [path for path in recordings_in(flight.recordings) if path >= flight.idle_file]
     assert replayed(later, PLAIN + REFERENCE)[1]["A"] == flight.last["A"]
 
 

@@ -39,6 +39,7 @@ class Alarm:
     text: str
     sat: str
     cause: str
+    is_error: bool
     count: int = 0
     emitters: list[str] = field(default_factory=list)
     has_more_emitters: bool = False
@@ -72,7 +73,7 @@ class ReplaySummary:
         self.satellites: dict[str, Residuals] = {}
         self.events: Counter[str] = Counter()
         self.alarms: dict[tuple[str, str], Alarm] = {}
-        self.likely_faults: dict[str, list[Fault]] = {}  # in each emitter's latest fix
+        self.likely_faults: dict[str, Fault] = {}  # the likeliest in each emitter's latest fix
         self.calibration: Calibration | None = None  # at the end
         self.dropped: Counter[str] = Counter()
         self.warnings: list[str] = []
@@ -136,9 +137,10 @@ class ReplaySummary:
             else:
                 own.left_out += 1
         self.likely_faults.pop(fix["emitter"], None)
-        if fix.get("faults") and not fix.get("tentative") and len(self.likely_faults) < MAX_KEYS:
-            likely = [Fault(**fault) for fault in fix["faults"] if fault["probability"] >= LIKELY]
-            self.likely_faults |= {fix["emitter"]: likely} if likely else {}
+        # A fix can be sure of a fault, and yet share the blame between the satellites.
+        is_likely = sum(fault["probability"] for fault in fix.get("faults") or ()) >= LIKELY
+        if is_likely and not fix.get("tentative") and len(self.likely_faults) < MAX_KEYS:
+            self.likely_faults[fix["emitter"]] = Fault(**fix["faults"][0])
 
     def _add_event(self, event: dict[str, Any]) -> None:
         code, emitter = event["code"], event.get("emitter")
@@ -154,9 +156,14 @@ class ReplaySummary:
         ):
             return
         cause = (
-            event.get("cause") or event.get("reason") or ("field" in event and f"its {event['field']}") or ""
+            event.get("cause")
+            or event.get("reason")
+            or ("field" in event and f"the field {event['field']}")
+            or ""
         )
-        alarm = self.alarms.setdefault(key, Alarm(code, event["text"], key[1], str(cause)))
+        alarm = self.alarms.setdefault(
+            key, Alarm(code, event["text"], key[1], str(cause), event["severity"] == "error")
+        )
         alarm.count += count
         if emitter and emitter not in alarm.emitters:
             if len(alarm.emitters) < _MAX_EMITTERS_NAMED:

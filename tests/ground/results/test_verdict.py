@@ -5,6 +5,8 @@ from flightgeo.ground.results.exports import export
 from flightgeo.ground.results.likely_cause import why_nothing_was_used
 from flightgeo.ground.results.summary import ReplaySummary
 from flightgeo.ground.results.verdict import verdict_on
+from flightgeo.tracking import events
+from flightgeo.tracking.events import event
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.tracker import Tracker
 from flightgeo_interfaces.codec import from_map
@@ -92,9 +94,31 @@ def test_any_warning_event_is_told_in_its_own_words():
 def test_likely_fault_counts_while_the_latest_fix_suspects_it():
     faulty = made_fix("B") | {"faults": [CLOCK_FAULT, {"kind": "noise", "probability": 0.1}]}
     assert texts(verdict_on(summary_of(faulty))) == [
-        "A fault is likely: clock offset of S2, at up to 97 %. It shows in the fixes of B."
+        "The likeliest fault in the fixes of B (97 %): clock offset of S2."
     ]
     assert verdict_on(summary_of(faulty, made_fix("B"))).level == "sound"
+
+
+def test_a_fault_whose_blame_is_shared_still_counts():
+    shared = [CLOCK_FAULT | {"sat": sat, "probability": 0.3} for sat in ("S2", "S1", "S3")]
+    assert verdict_on(summary_of(made_fix("B") | {"faults": shared})).level == "suspect"
+    assert verdict_on(summary_of(made_fix("B") | {"faults": shared[:1]})).level == "sound"
+
+
+def test_residuals_blame_no_satellite_once_a_fault_explains_them():
+    faulty = made_fix("B") | {"faults": [CLOCK_FAULT | {"sat": "S1"}]}
+    verdict = verdict_on(summary_of(*fixes(12, residual_ns=300.0), faulty))
+    assert [finding.is_grave for finding in verdict.findings] == [True, False]
+    assert verdict.checks == ["Check the clock and the cable delays of S1."]
+
+
+def test_a_misplaced_reference_leads_and_satellites_with_one_trouble_share_a_line():
+    rounded = [event(events.INPUT_ROUNDED, 0, sat=sat, field="t_ns")[1] for sat in ("S1", "{S2}")]
+    misplaced = event(events.REFERENCE_MISPLACED, 0, emitter="REF", cause="18 s early")[1]
+    verdict = verdict_on(summary_of(made_fix("B") | {"faults": [CLOCK_FAULT]}, *rounded, misplaced))
+    assert "Even the resolved fixes" in verdict.headline
+    assert [text.partition(":")[0] for text in texts(verdict)] == ["REF", "S1, {S2}"]
+    assert "18 s early" in texts(verdict)[0] and "S1, {S2}" in verdict.checks[1]
 
 
 def test_report_leads_with_the_verdict_and_exports_carry_the_faults(tmp_path):

@@ -231,7 +231,7 @@ def test_a_snapshot_of_format_1_carries_on_with_its_waiting_pulse():
     }
     tracker = Tracker(Settings())
     tracker.restore(msgpack.packb(snapshot))
-    ((_, fix),) = tracker.handle(from_map(heard[2]))
+    (fix,) = (fields for topic, fields in tracker.handle(from_map(heard[2])) if topic == "fix")
     assert msgpack.unpackb(msgpack.packb({**fix, "seq": 0})) == unbroken_fixes(states + heard)[0]
 
 
