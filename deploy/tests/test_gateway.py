@@ -25,7 +25,7 @@ def test_gateway_sends_the_services_fix_and_passes_on_a_command(image, transport
         down = ground.wait_for("fix", seq=fix["seq"], t_ns=fix["t_ns"], status="resolved")
         assert down["lon_deg"] == pytest.approx(fix["modes"][0]["lon_deg"], abs=1e-7)
         assert ground.command("reset_emitter", "beacon")["outcome"] == "done"
-        assert bench.status().store.banks == 0
+        assert bench.event("emitter_reset")["emitter"] == "beacon"
         assert {packet["apid"] for packet in ground.heard} >= {APIDS["fix"], APIDS["status"], APIDS["reply"]}
         assert stop_contained(ground.process, signal.SIGTERM) == 0
 

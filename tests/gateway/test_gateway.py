@@ -172,8 +172,8 @@ def test_bad_uplink_is_counted_and_does_nothing_and_a_dead_service_is_reported(b
             (0, "refused"),
             (1, "refused"),
         }
-        status = bench.status()
-        assert (status.fixes, status.store.banks) == (PULSES, 1)
+        with bench.controller() as controller:
+            assert (controller.status().fixes, controller.fix("beacon").pulses) == (PULSES, PULSES)
 
         bench.process.send_signal(signal.SIGSTOP)
         assert ground.command("reset_counters")["outcome"] == "no_answer"
