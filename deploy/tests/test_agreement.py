@@ -31,8 +31,15 @@ def telemetry():
 def feed(bench, messages):
     """The fixes of these messages, which are all that the running service gets."""
     bench.send(messages)
-    fed_s = bench.status_after(len(messages)).uptime_s
-    return bench.fixes(bench.status(lambda status: status.uptime_s > fed_s + SILENCE_S).fixes)
+    status = bench.status_after(len(messages))
+    # Under emulation the backlog can outlast one silence, so wait for a silence in which nothing happens.
+    while (later := status_after_silence(bench, status)).waiting_detections != status.waiting_detections:
+        status = later
+    return bench.fixes(later.fixes)
+
+
+def status_after_silence(bench, since):
+    return bench.status(lambda status: status.uptime_s > since.uptime_s + SILENCE_S)
 
 
 @cache
