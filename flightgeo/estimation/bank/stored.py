@@ -6,7 +6,10 @@ needs a new `tracking.tracks.track.FORMAT` and a migration.
 """
 
 import struct
+from functools import lru_cache
 from typing import Any, Final
+
+import msgpack
 
 from flightgeo.estimation.bank.bank import Bank
 from flightgeo.estimation.calibration.correction import Correction
@@ -63,7 +66,7 @@ def plain(record: Any) -> Any:
     if isinstance(record, SeparateBias):
         return {_BIAS: [_doubles(numbers) for numbers in values(record)]}
     if isinstance(record, Layout):
-        return {_LAYOUT: record.blocks}
+        return {_LAYOUT: _packed_layout(record)}
     if isinstance(record, Model):
         return {_MODEL: None}
     if isinstance(record, Body):
@@ -91,7 +94,7 @@ def _record(tag: bytes, fields: Any, model: Model) -> Any:
     if tag == _BODY:
         return model.body
     if tag == _LAYOUT:
-        return layout_of([(effect, owner, count) for effect, owner, count in fields])
+        return _revived_layout(fields)
     if tag == _GAUSSIAN:
         return Gaussian(_floats(fields[0]), _floats(fields[1]), revived(fields[2], model))
     if tag == _BIAS:
@@ -100,6 +103,21 @@ def _record(tag: bytes, fields: Any, model: Model) -> Any:
     if isinstance(record, Hypothesis):
         check_size(record)
     return record
+
+
+@lru_cache(maxsize=256)
+def _packed_layout(layout: Layout) -> bytes:
+    return bytes(msgpack.packb(layout.blocks))
+
+
+@lru_cache(maxsize=256)
+def _revived_layout(data: bytes) -> Layout:
+    return layout_of([(effect, owner, count) for effect, owner, count in msgpack.unpackb(data)])
+
+
+@lru_cache(maxsize=256)
+def packed_assumptions(model: Model) -> bytes:
+    return bytes(msgpack.packb(model.assumptions))
 
 
 def check_size(hypothesis: Hypothesis) -> None:

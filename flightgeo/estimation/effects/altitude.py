@@ -13,6 +13,8 @@ from flightgeo.terrain.surfaces import ELLIPSOID, Ground, Surface
 # Before it has a place: wide enough for any ground on Earth to lie within six of it.
 _ANY_GROUND_SIGMA_M: Final = 1_500.0
 _REACH_SIGMAS: Final = 2.0
+# No height matters to an estimate that is this wide, or this far from where it is linearised.
+_VAGUE_M: Final = 30_000.0
 # A prior that has changed by less than this share of itself is left as it is.
 _SAME_PRIOR: Final = 0.02
 # A mover's velocity says where it is heading for about this long.
@@ -43,7 +45,13 @@ class Altitude(Effect):
         hypothesis.anchor(self.name, {EMITTER: (self.altitude_m, self._first_sigma_m**2)})
 
     def localise(self, hypothesis: Hypothesis) -> None:
-        if not self._is_level:
+        if self._is_level:
+            return
+        mean = hypothesis.state.mean
+        vagueness_m2 = hypothesis.spread().major_m2 + (
+            0.0 if hypothesis.suspicions else mean[0] ** 2 + mean[1] ** 2
+        )
+        if vagueness_m2 < _VAGUE_M * _VAGUE_M:
             self._rest_on(hypothesis, self._ground(hypothesis, 0.0))
 
     def step(self, hypothesis: Hypothesis, elapsed_s: float) -> None:

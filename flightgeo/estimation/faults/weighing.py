@@ -24,12 +24,16 @@ from flightgeo.estimation.filter.watch import Suspicion
 # be worth what they would add to every sound ellipse.
 _BELIEVED_SHARE: Final = 0.993
 _NEGLIGIBLE_LOG_ODDS: Final = -12.0
+# What all the negligible ones may have together.
+_LEAST_ODDS: Final = 1e-4
 
 
 def weigh(hypothesis: Hypothesis) -> None:
     """Bring its suspicions up to date, and its weight, which is the sum over all fault hypotheses."""
     watch, bias = hypothesis.watch, hypothesis.state.bias
     if watch is None or bias is None:
+        return
+    if hypothesis.chi_square < hypothesis.sound_until:
         return
     found: list[Suspicion] = []  # with log odds for probabilities, so far
     checks = hypothesis.measurements - watch.absorbed
@@ -46,6 +50,9 @@ def weigh(hypothesis: Hypothesis) -> None:
     hypothesis.log_weight += log_gain - hypothesis.log_gain
     hypothesis.log_gain = log_gain
     hypothesis.suspicions = _likeliest(found, log_gain)
+    # No fault can gain more evidence than half of the chi-square that is still to come.
+    odds = max(math.expm1(min(log_gain, 1.0)), _LEAST_ODDS) if checks > 0.0 else 1.0
+    hypothesis.sound_until = hypothesis.chi_square + 2.0 * math.log((1.0 - _BELIEVED_SHARE) / odds)
 
 
 def _note(found: list[Suspicion], kind: str, sat: str, size: float, log_odds: float) -> None:

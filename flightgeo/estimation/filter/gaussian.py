@@ -7,7 +7,7 @@ form the same source also compiles to C.
 import math
 from typing import Final
 
-from flightgeo.estimation.filter.matrices import Matrix, inner, triangle_index
+from flightgeo.estimation.filter.matrices import Matrix, add_outer, add_scaled, inner, triangle_index
 from flightgeo.estimation.filter.separate_bias import SeparateBias
 
 LOG_TWO_PI: Final = math.log(2.0 * math.pi)
@@ -105,14 +105,8 @@ class Gaussian:
         self._correct(direction, 0.0, -variance)
 
     def _correct(self, direction: list[float], step: float, shrink: float) -> None:
-        mean, triangle = self.mean, self.triangle
-        at = 0
-        for i in range(len(mean)):
-            mean[i] += step * direction[i]
-            share = shrink * direction[i]
-            for j in range(i + 1):
-                triangle[at] -= share * direction[j]
-                at += 1
+        add_scaled(self.mean, 0, direction, len(direction), step)
+        add_outer(self.triangle, direction, -shrink)
 
     def combine(self, target: int, keep: float, source: int, factor: float) -> None:
         """Replace state `target` by `keep * target + factor * source`."""

@@ -40,6 +40,7 @@ class Hypothesis:
         watch: Watch | None = None,
         log_gain: float = 0.0,
         suspicions: list[Suspicion] | None = None,
+        sound_until: float = 0.0,
     ) -> None:
         self.site = site
         self.t_ns = t_ns
@@ -59,6 +60,7 @@ class Hypothesis:
         self.watch = watch
         self.log_gain = log_gain  # what they add to the log weight
         self.suspicions = [] if suspicions is None else suspicions  # likeliest first
+        self.sound_until = sound_until  # below this chi-square, no fault can have become likely
 
     def copy(self) -> "Hypothesis":
         twin = clone(self)
@@ -78,7 +80,7 @@ class Hypothesis:
         """Watch for faults from here on, and count the fit from here."""
         self.watch = Watch(layout_of([]), start_ns, absorbed)
         self.state.bias = SeparateBias([], [], [])
-        self.measurements = self.chi_square = self.discarded = self.log_gain = 0.0
+        self.measurements = self.chi_square = self.discarded = self.log_gain = self.sound_until = 0.0
         self.suspicions = []
 
     def observe(self, row: list[float], value: float, variance: float) -> None:
@@ -92,6 +94,7 @@ class Hypothesis:
         chi_square, log_determinant = self.state.replace_prior(index, old, new)
         self.chi_square += chi_square
         self.log_weight -= 0.5 * (chi_square + log_determinant)
+        self.sound_until = 0.0
 
     def anchor(self, effect: str, places: dict[str, tuple[float, ...]]) -> None:
         self.anchors = self.anchors.copy()

@@ -1,6 +1,10 @@
 """Small dense matrices, as lists of rows."""
 
 import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mypy_extensions import i64  # a machine integer, when compiled
 
 Matrix = list[list[float]]
 
@@ -8,9 +12,26 @@ Matrix = list[list[float]]
 def inner(a: list[float], b: list[float]) -> float:
     """Over the length of `a`."""
     total = 0.0
-    for i in range(len(a)):
+    count: i64 = len(a)
+    for i in range(count):
         total += a[i] * b[i]
     return total
+
+
+def add_scaled(target: list[float], start: "i64", source: list[float], count: "i64", factor: float) -> None:
+    """Add a multiple of the first `count` of `source` to a stretch of `target`."""
+    for k in range(count):
+        target[start + k] += factor * source[k]
+
+
+def add_outer(triangle: list[float], vector: list[float], factor: float) -> None:
+    """Add a multiple of v v^T to a symmetric matrix's lower half."""
+    at: i64 = 0
+    size: i64 = len(vector)
+    for i in range(size):
+        if vector[i] != 0.0:
+            add_scaled(triangle, at, vector, i + 1, factor * vector[i])
+        at += i + 1
 
 
 def cholesky(matrix: Matrix) -> Matrix:
@@ -43,7 +64,7 @@ def backward(lower: Matrix, vector: list[float]) -> list[float]:
     return solution
 
 
-def triangle_index(i: int, j: int) -> int:
+def triangle_index(i: "i64", j: "i64") -> "i64":
     """Where an entry of a symmetric matrix lies in its lower half, kept row by row."""
     return (i * (i + 1) >> 1) + j if i >= j else (j * (j + 1) >> 1) + i
 

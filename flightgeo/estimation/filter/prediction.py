@@ -37,6 +37,7 @@ def predict(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> None:
         wider = hypothesis.watch = watch.covering(pulse)
         if wider is not watch:
             bias.add_biases(wider.size() - watch.size(), hypothesis.layout.size)
+            hypothesis.sound_until = 0.0
 
 
 def start_blocks(hypothesis: Hypothesis, model: Model, blocks: list[Block]) -> None:

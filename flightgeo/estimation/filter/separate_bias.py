@@ -5,7 +5,12 @@ amount for each unit of size, and has left a known signature in its innovations.
 be weighed afterwards, with no second filter.
 """
 
-from flightgeo.estimation.filter.matrices import Matrix, inner, triangle_index
+from typing import TYPE_CHECKING
+
+from flightgeo.estimation.filter.matrices import Matrix, add_outer, add_scaled, inner, triangle_index
+
+if TYPE_CHECKING:
+    from mypy_extensions import i64
 
 
 class SeparateBias:
@@ -38,35 +43,36 @@ class SeparateBias:
 
     def signature(self, row: list[float], involved: list[int], states: int) -> list[float]:
         """What each bias adds to an innovation. The row goes on after the states with their direct part."""
-        count, pulls = len(self.score), self.pulls
+        count: i64 = len(self.score)
+        pulls = self.pulls
         signature = row[states:] if len(row) > states else [0.0] * count
         for k in range(count):
             total = signature[k]
             for j in involved:
-                total -= row[j] * pulls[j * count + k]
+                at: i64 = j
+                total -= row[at] * pulls[at * count + k]
             signature[k] = total
         return signature
 
     def correct(self, signature: list[float], direction: list[float], step: float, shrink: float) -> None:
         """Follow an update that moves the mean by `step` along `direction`, with precision `shrink`."""
-        count, pulls, information = len(self.score), self.pulls, self.information
-        for i in range(len(direction)):
-            gain = shrink * direction[i]
+        count: i64 = len(self.score)
+        pulls = self.pulls
+        at: i64 = 0
+        for gain in direction:
             if gain != 0.0:
-                for k in range(count):
-                    pulls[i * count + k] += gain * signature[k]
-        at = 0
-        for k in range(count):
-            self.score[k] += step * signature[k]
-            share = shrink * signature[k]
-            for m in range(k + 1):
-                information[at] += share * signature[m]
-                at += 1
+                add_scaled(pulls, at, signature, count, shrink * gain)
+            at += count
+        add_scaled(self.score, 0, signature, count, step)
+        add_outer(self.information, signature, shrink)
 
     def combine(self, target: int, keep: float, source: int, factor: float) -> None:
-        count, pulls = len(self.score), self.pulls
+        count: i64 = len(self.score)
+        to: i64 = target * count
+        of: i64 = source * count
+        pulls = self.pulls
         for k in range(count):
-            pulls[target * count + k] = keep * pulls[target * count + k] + factor * pulls[source * count + k]
+            pulls[to + k] = keep * pulls[to + k] + factor * pulls[of + k]
 
     def transform(self, targets: list[int], sources: list[int], transition: Matrix) -> None:
         count, pulls = len(self.score), self.pulls

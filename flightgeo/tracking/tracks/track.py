@@ -6,7 +6,7 @@ import msgpack
 
 from flightgeo.estimation.bank.bank import Bank
 from flightgeo.estimation.bank.format_1 import bank_of_format_1
-from flightgeo.estimation.bank.stored import revived
+from flightgeo.estimation.bank.stored import packed_assumptions, revived
 from flightgeo.estimation.calibration.correction import Correction
 from flightgeo.estimation.filter.model import Assumptions, Model
 from flightgeo.estimation.filter.pulse import Pulse
@@ -97,7 +97,7 @@ def pack_track(track: Track, aside: list[BankAside]) -> list[Any]:
         taken.firsts_ns,
         taken.spans_ns,
         bank,
-        bank.model.assumptions,
+        packed_assumptions(bank.model),
         [track.first_ns, track.era_began_ns, track.era],
         [values(other) for other in aside],
         track.correction,
@@ -110,7 +110,7 @@ def unpack_track(emitter: str, data: bytes, model: Model) -> tuple[Track, Assump
     if version == 1:
         bank, learnt_under = bank_of_format_1(rest[0], model)
     elif version == FORMAT:
-        bank, learnt_under = revived(rest[0], model), rest[1]
+        bank, learnt_under = revived(rest[0], model), msgpack.unpackb(rest[1])
     else:
         raise ValueError(f"bank format {version!r:.20} is not 1 to {FORMAT}")
     track = Track(emitter, bank, unnamed)
