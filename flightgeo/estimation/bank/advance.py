@@ -13,6 +13,7 @@ from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.integrity.changes import decided_change, still_in_doubt
 from flightgeo.estimation.integrity.cusum import Innovation, cusum_after
 from flightgeo.estimation.mixture.component import Component
+from flightgeo.estimation.mixture.history import History
 from flightgeo.estimation.records import clone
 
 # A bank with more hypotheses than this is too vague for a fault's onset to be told from its own doubt.
@@ -38,6 +39,10 @@ def advance(old: Bank, pulse: Pulse, seeds: list[Component] | None = None) -> tu
         bank = Bank(old.model, newest_ns=bank.newest_ns)
         start(bank, [], [pulse])
         return bank, True
+    if old.history is not None and _was_misled_by_frequencies(old, old.history, pulse):
+        bank.cusum = None
+        start(bank, [], [*[each.times_only() for each in old.history.pulses], pulse])
+        return bank, False
     if new_pass and bank.components and bank.model.moves:
         settle(bank)  # one straight path cannot span the gap
 
@@ -63,3 +68,9 @@ def advance(old: Bank, pulse: Pulse, seeds: list[Component] | None = None) -> tu
         changed.cusum = still_in_doubt(cusum, change)
     adopt(changed, change.history, change.components)
     return changed, not change.history.priors
+
+
+def _was_misled_by_frequencies(bank: Bank, history: History, pulse: Pulse) -> bool:
+    """The input checks need a few pulses to set frequencies aside, and a young bank still has those."""
+    have_stopped = pulse.carrier_hz == 0.0 and history.pulses[-1].carrier_hz > 0.0
+    return have_stopped and not history.priors and bank.components[0].has_excuses()

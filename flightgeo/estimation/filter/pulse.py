@@ -97,6 +97,9 @@ class Pulse:
         has_frequency = max([reception.rate_variance_m2ps2 for reception in receptions]) > 0.0
         return self.heard_by(receptions) if has_frequency else Pulse(self.t_ns, receptions)
 
+    def times_only(self) -> "Pulse":
+        return self.without_frequencies(list(range(len(self.receptions))))
+
     def with_offset_sigmas(self, sigma_m: float, sigma_mps: float) -> "Pulse":
         receptions = [clone(reception) for reception in self.receptions]
         for reception in receptions:

@@ -60,7 +60,7 @@ def advance(old: Bank, pulse: Pulse) -> Bank:
 def _times_only(pulse: Pulse) -> Pulse:
     """The paper has no frequencies, and its roots are too rough to linearise them at."""
     has_frequency = pulse.measurements(0) >= len(pulse.receptions)
-    return pulse.without_frequencies(list(range(len(pulse.receptions)))) if has_frequency else pulse
+    return pulse.times_only() if has_frequency else pulse
 
 
 def _updated(prior: Hypothesis, model: Model, pulse: Pulse) -> Hypothesis:
