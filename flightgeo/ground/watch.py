@@ -113,7 +113,7 @@ class Board:
         yield _line(f"Dropped   {counts_text(status.dropped)}")
         latency = "" if status.latency is None else f", latency {status.latency.mean_s * 1e3:.1f} ms"
         yield _line(
-            f"Load      {status.banks_in_memory:,} banks ({status.store.banks:,} stored), "
+            f"Load      {labels.count_text(status.banks_in_memory, 'bank')} ({status.store.banks:,} stored), "
             f"{status.waiting_detections:,} detections waiting, {status.memory_bytes / 1e6:.0f} MB{latency}"
         )
         for part, health in (("Store", status.store), ("Recorder", status.recorder)):
@@ -172,6 +172,7 @@ def _calibration(calibration: Calibration, rows: int, width: int) -> Iterator[Re
 def _event_line(event: Event) -> Text:
     time = " " * 8 if event.t_ns is None else utc_seconds_text(event.t_ns)[11:19]
     details = event.model_dump(exclude={"seq", "code", "severity", "text", "t_ns"}, exclude_defaults=True)
+    details = {key: round(value, 1) if isinstance(value, float) else value for key, value in details.items()}
     told = " ".join(
         f"{key}={json.dumps(value, ensure_ascii=False, default=str)}" for key, value in details.items()
     )

@@ -21,6 +21,7 @@ from flightgeo_sim.truth import Truth
 
 _WIDTH = 79
 _TALLIES = 10
+_TOLD_EVENTS = ("satellite_suspect", "reference_misplaced")
 _FIX_ROW = "{:>8} {:>5}  {:<20}  {:<20} {:>8}  {}"
 _TALLY_ROW = "{:>8} {:>7} {:>9} {:>10} {:>10} {:>7} {:>8}"
 _BEACON_ROW = "{:<14} {:<20} {:>6} {:>9} {:>9}  {}"
@@ -73,6 +74,10 @@ class Narrator:
     def take_event(self, event: Event) -> None:
         self._judge.take_event(event)
         self._events[event.code] += 1
+        if event.code in _TOLD_EVENTS and event.t_ns is not None:
+            details = event.model_extra or {}
+            subject = details.get("sat") or event.emitter
+            _say(f"{self._clock(event.t_ns):>8}  {subject}: {details.get('cause')}.")
 
     def end(self) -> None:
         self._learn_truth(math.inf)
@@ -141,7 +146,8 @@ class Narrator:
         print(_BEACON_ROW.format("beacon", "found at", "pulses", "ellipse", "error", "truth is"))
         print("-" * _WIDTH)
         resolved = []
-        for beacon in sorted(outcomes, key=lambda name: (len(name), name)):
+        listed = [name for table in self._scenario.file.beacon for name in table.names()]
+        for beacon in filter(outcomes.__contains__, listed):
             finding = outcomes[beacon]
             if finding is None or finding.fix.status != "resolved":
                 print(f"{printable(beacon):<14} not resolved")

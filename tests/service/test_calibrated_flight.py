@@ -118,7 +118,8 @@ def test_the_flight_replays_bit_for_bit_whole_and_file_by_file(flight):
 def test_a_what_if_learns_its_own_calibration(flight):
     files = recordings_in(flight.recordings)
     assert replayed(files, PLAIN + REFERENCE)[1] == flight.last
-    fixes = replayed(files, PLAIN)[1]
+    # A bank that is told of a wild motion gives no evidence, so this one has learnt nothing by the restart.
+    fixes = replayed(files, PLAIN + '[[emitter.override]]\nmatch = "REF"\nspeed_sigma_mps = 300.0')[1]
     assert fixes["A"]["faults"]
 
 

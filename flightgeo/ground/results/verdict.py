@@ -9,6 +9,7 @@ from flightgeo.common.labels import count_text, fault_name, percent_text
 from flightgeo.estimation.faults import catalogue
 from flightgeo.ground.results.likely_cause import CAUSE_MEANINGS, why_nothing_was_used
 from flightgeo.ground.results.summary import Alarm, ReplaySummary
+from flightgeo.service.events import EVENTS as SERVICE_EVENTS
 from flightgeo.tracking import events
 from flightgeo_interfaces.fixes import Fault
 
@@ -21,6 +22,8 @@ _LEAST_LEFT_OUT: Final = 3
 _SUSPECT_RMS_SIGMAS: Final = 2.0
 _LEAST_RESIDUALS: Final = 10
 _MAX_NAMES: Final = 4
+# A silent input or a full disk says nothing against the data that did come.
+_SERVICE_CODES: Final = frozenset(kind.code for kind in SERVICE_EVENTS)
 
 _CHECK_TIME_SCALE: Final = (
     "that the detections and the orbits are in the time scales that they claim: GPS time read as UTC moves "
@@ -127,7 +130,7 @@ def _alarm(alarms: list[Alarm]) -> Finding:
     times = f", {count:,} times" if is_repeated else ""
     check = _CHECKS_BY_CODE.get(first.code, "what comes from {}" if sats else "")
     text = f"{about}{': ' if about else ''}{first.text}{cause} ({first.code}{times})"
-    return Finding(text, True, (check,) if check else (), tuple(sats))
+    return Finding(text, first.code not in _SERVICE_CODES, (check,) if check else (), tuple(sats))
 
 
 def _faults(summary: ReplaySummary) -> Iterator[Finding]:

@@ -5,6 +5,7 @@ from flightgeo.ground.results.exports import export
 from flightgeo.ground.results.likely_cause import why_nothing_was_used
 from flightgeo.ground.results.summary import ReplaySummary
 from flightgeo.ground.results.verdict import verdict_on
+from flightgeo.service.events import INPUT_SILENT
 from flightgeo.tracking import events
 from flightgeo.tracking.events import event
 from flightgeo.tracking.settings import TrackerSettings
@@ -97,6 +98,11 @@ def test_likely_fault_counts_while_the_latest_fix_suspects_it():
         "The likeliest fault in the fixes of B (97 %): clock offset of S2."
     ]
     assert verdict_on(summary_of(faulty, made_fix("B"))).level == "sound"
+
+
+def test_a_silent_input_is_a_note_and_not_a_fault_of_the_data():
+    verdict = verdict_on(summary_of(*fixes(2), event(INPUT_SILENT, None, input="ipc://in")[1]))
+    assert verdict.level == "notes" and "input_silent" in texts(verdict)[0]
 
 
 def test_a_fault_whose_blame_is_shared_still_counts():
