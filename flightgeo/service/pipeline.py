@@ -140,6 +140,7 @@ class Pipeline:
             # Going on just as a replay of this file will begin makes the two alike by construction.
             self.tracker = self._new_tracker()
             self.tracker.restore(snapshot)
+            self.tracker.calibration()  # Read now, as a replay cannot know when a status would have read it.
             self.recorder.end_start()
             self.save()
 

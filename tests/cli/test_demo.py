@@ -86,6 +86,10 @@ def test_the_demo_says_so_when_its_service_dies():
         ("real-world", r"Resolved at .* from 10 pulses"),
         ("link-failure", r"Resolved at 43\.[12]\d+N 47\.[45]\d+W from 11 pulses"),
         ("one-satellite", r"ambiguous(.|\n)*pass 2(.|\n)*Resolved at 64\.[34]\d+N 16\.[78]\d+W"),
+        (
+            "calibration",
+            r"S2: its clock is \+(3[7-9]|4[0-2])\d ns(.|\n)*\nbefore .* km .*\n.*\nafter .* \d+ m +\d+ m",
+        ),
         ("mars-rover", r"pass 3(.|\n)*Resolved at 18\.4\d+N 77\.4\d+E"),
         ("unnamed", r"Resolved 20 of 20 beacons, and made 0 false tracks"),
     ],

@@ -118,9 +118,10 @@ def test_the_flight_replays_bit_for_bit_whole_and_file_by_file(flight):
 def test_a_what_if_learns_its_own_calibration(flight):
     files = recordings_in(flight.recordings)
     assert replayed(files, PLAIN + REFERENCE)[1] == flight.last
-    # A bank that is told of a wild motion gives no evidence, so this one has learnt nothing by the restart.
-    fixes = replayed(files, PLAIN + '[[emitter.override]]\nmatch = "REF"\nspeed_sigma_mps = 300.0')[1]
-    assert fixes["A"]["faults"]
+    assert replayed(files, PLAIN)[1]["A"]["faults"]
+    # The paper's method learns nothing, and must not come by the flight's calibration at a restart.
+    paper, _ = replayed([path for path in files if path <= flight.idle_file], '[estimator]\nmethod = "paper"')
+    assert paper.calibration["references"] == 0
 
 
 def test_a_what_if_that_begins_later_starts_from_the_flights_calibration(flight):

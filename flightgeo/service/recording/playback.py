@@ -149,6 +149,7 @@ class Playback:
             self._tracker.restore(start.tracker)
         except Exception as error:
             raise InputError(f"{path}: its starting state is unreadable ({error})") from None
+        self._tracker.calibration()  # The service reads it here too.
         self._dropped_before = dict(self._tracker.dropped)
 
     def _play(self, path: Path, record: Record, archive: Database) -> Step | None:

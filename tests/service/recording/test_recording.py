@@ -13,7 +13,9 @@ from flightgeo.service.recording.playback import Playback, is_recording, recordi
 from flightgeo.service.recording.verification import Verification
 from flightgeo.service.settings import Settings
 from flightgeo.service.systemd import Notifier
+from flightgeo.tracking.calibration import ARCHIVED_AS
 from flightgeo.tracking.tracker import Tracker
+from flightgeo.tracking.tracks.archive import StoredTrack
 from flightgeo_interfaces import InputError, from_map, to_map
 from support.service import Bench, flightgeo
 from support.traffic import PULSES, SECOND_NS, frames, one_pass, split, unbroken_fixes
@@ -103,6 +105,18 @@ def test_what_if_carries_its_own_banks_across_files_and_restarts(tmp_path):
     assert not playback.verification.passed and "fix 0 (a)" in playback.verification.examples[0]
     with pytest.raises(InputError, match="earth"):
         play(files, Settings(body="mars"))
+
+
+def test_a_damaged_calibration_that_a_status_meets_first_replays_alike(tmp_path):
+    with closing(Pipeline(Settings(), tmp_path / "state", tmp_path / "recordings", Notifier())) as pipeline:
+        pipeline.store.save(StoredTrack(ARCHIVED_AS, 0, False, 1, b"\xc1"))
+        pipeline.rotate_recording()
+        pipeline.status()
+        for message in one_pass():
+            pipeline.take(frames(message))
+        assert any(b"calibration_damaged" in body for _, body in pipeline.commit())
+    verification = play(recordings_in(tmp_path / "recordings"))[0].verification
+    assert verification.identical == verification.compared > PULSES
 
 
 def test_file_numbers_go_on_rising_in_a_folder_that_was_emptied(tmp_path):
