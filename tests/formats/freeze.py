@@ -23,6 +23,14 @@ bias_sigma_m = 2.0
 [[emitter.override]]
 match = "moving"
 speed_sigma_mps = 1.0
+carrier_jitter_hz = 0.1
+carrier_drift_hzps = 1.0
+
+[[reference]]
+emitter = "settled"
+lat_deg = 5.5
+lon_deg = -9.6
+alt_m = 0.0
 """
 # Each stands for one shape of bank: its place, and how many pulses it has sent.
 EMITTERS = {

@@ -41,7 +41,8 @@ def advance(old: Bank, pulse: Pulse, seeds: list[Component] | None = None) -> tu
         return bank, True
     if old.history is not None and _was_misled_by_frequencies(old, old.history, pulse):
         bank.cusum = None
-        start(bank, [], [*[each.times_only() for each in old.history.pulses], pulse])
+        kept = [each.times_only() for each in old.history.pulses if len(each.receptions) > 1]
+        start(bank, [], [*kept, pulse])
         return bank, False
     if new_pass and bank.components and bank.model.moves:
         settle(bank)  # one straight path cannot span the gap
@@ -73,4 +74,6 @@ def advance(old: Bank, pulse: Pulse, seeds: list[Component] | None = None) -> tu
 def _was_misled_by_frequencies(bank: Bank, history: History, pulse: Pulse) -> bool:
     """The input checks need a few pulses to set frequencies aside, and a young bank still has those."""
     have_stopped = pulse.carrier_hz == 0.0 and history.pulses[-1].carrier_hz > 0.0
-    return have_stopped and not history.priors and bank.components[0].has_excuses()
+    if not have_stopped or history.priors:
+        return False
+    return bank.is_inconsistent() or history.checks(bank.components[0].left_out) < 0

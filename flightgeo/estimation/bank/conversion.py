@@ -26,6 +26,8 @@ def converted(old: Bank, learnt_under: Assumptions, keeps_pulses: bool) -> Bank:
         bank.cusum = None
         if bank.components:
             settle(bank)
+        elif history is not None and len(history.pulses[0].receptions) < 2:
+            bank.history = None  # the paper cannot start from a lone detection
     return bank
 
 

@@ -14,6 +14,7 @@ from support.sky import (
     TEN,
     VACUUM,
     Flight,
+    at,
     by_time,
     changed,
     delayed,
@@ -133,3 +134,13 @@ def test_a_snapshot_carries_what_the_checks_have_found():
     after.tracker.restore(before.tracker.snapshot())
     after.send(messages[50:])
     assert (before.fixes + after.fixes, before.events + after.events) == (whole.fixes, whole.events)
+
+
+def test_one_pulse_without_frequencies_does_not_cost_a_bank_its_earlier_ones():
+    messages = delayed(passing(lambda toa: {}, sigma_ns=1e3, hz=0.2), "S2", 10, 10, 50_000)
+    lacking = [
+        changed(m, freq_hz=None, freq_sigma_hz=None) if m.topic == "toa" and m.t_ns > at(40) else m
+        for m in messages
+    ]
+    before_m, after_m = (fix["modes"][0]["ellipse"]["semi_major_m"] for fix in fixes_of(lacking, VACUUM)[3:5])
+    assert after_m <= before_m
