@@ -223,9 +223,11 @@ class Calibration:
                 {"sat": name[1:], "field": "t_ns" if name[0] == TIME else "freq_hz"},
             )
         estimate = self._current(moment)
-        for name in estimate.found:
+        clear = [name for name in estimate.found if abs(estimate.offsets[name]) > 3.0 * estimate.sigmas[name]]
+        for name in clear:
             # Of two receivers, either may be the one that is off.
-            if name not in self._found and len([each for each in estimate.sigmas if each[0] == name[0]]) > 2:
+            receivers = len([each for each in estimate.sigmas if each[0] == name[0]])
+            if name not in self._found and receivers > 2:
                 size = estimate.offsets[name] / _UNITS[name[0]]
                 what = (
                     f"its clock is {size:+.0f} ns off"
@@ -233,7 +235,7 @@ class Calibration:
                     else f"its oscillator is {size:+.2g} ppb off"
                 )
                 self._health.blame(name[1:], f"{what}, which the calibration now takes out")
-        self._found = estimate.found
+        self._found = clear
 
     def _hear_reference(
         self,

@@ -13,6 +13,8 @@ OSCILLATOR_OFFSET: Final = "oscillator_offset"
 ORBIT_ERROR: Final = "orbit_error"
 STATES_MISTIMED: Final = "states_mistimed"
 CARRIER_UNSTEADY: Final = "carrier_unsteady"
+CARRIER_SETTLING: Final = "carrier_settling"
+CARRIER_WARMING: Final = "carrier_warming"
 NOISE: Final = "noise"
 UNEXPLAINED: Final = "unexplained"
 
@@ -24,6 +26,8 @@ _COLUMNS: Final = {
     ORBIT_ERROR: (ORBIT_FAULT, [0, 1, 2]),
     STATES_MISTIMED: (ORBIT_FAULT, [0]),
     CARRIER_UNSTEADY: (CARRIER_FAULT, [0, 1, 2]),
+    CARRIER_SETTLING: (CARRIER_FAULT, [1]),
+    CARRIER_WARMING: (CARRIER_FAULT, [2]),
 }
 # A kind, the sigmas of its size in metres and seconds, and the prior of each sigma.
 _OF_ONE: Final = [
@@ -33,6 +37,9 @@ _OF_ONE: Final = [
     (ORBIT_ERROR, [500.0, 5e3], 1e-4),
     (STATES_MISTIMED, [1e3, 1e4], 1e-4),
     (CARRIER_UNSTEADY, [2.0, 20.0, 200.0], 1e-3),
+    # A distress beacon has often just been switched on, and one Doppler curve can absorb most of that.
+    (CARRIER_SETTLING, [10.0, 40.0], 0.04),
+    (CARRIER_WARMING, [10.0, 40.0], 0.04),
 ]
 # Receivers that are all off have never been calibrated, and do not stay so for many passes.
 _OF_ALL: Final = [
