@@ -13,6 +13,7 @@ OSCILLATOR_OFFSET: Final = "oscillator_offset"
 ORBIT_ERROR: Final = "orbit_error"
 STATES_MISTIMED: Final = "states_mistimed"
 CARRIER_UNSTEADY: Final = "carrier_unsteady"
+CARRIER_DRIFTING: Final = "carrier_drifting"
 CARRIER_SETTLING: Final = "carrier_settling"
 CARRIER_WARMING: Final = "carrier_warming"
 NOISE: Final = "noise"
@@ -26,6 +27,7 @@ _COLUMNS: Final = {
     ORBIT_ERROR: (ORBIT_FAULT, [0, 1, 2]),
     STATES_MISTIMED: (ORBIT_FAULT, [0]),
     CARRIER_UNSTEADY: (CARRIER_FAULT, [0, 1, 2]),
+    CARRIER_DRIFTING: (CARRIER_FAULT, [0]),
     CARRIER_SETTLING: (CARRIER_FAULT, [1]),
     CARRIER_WARMING: (CARRIER_FAULT, [2]),
 }
@@ -36,7 +38,8 @@ _OF_ONE: Final = [
     (OSCILLATOR_OFFSET, [3.0, 100.0], 2e-4),
     (ORBIT_ERROR, [500.0, 5e3], 1e-4),
     (STATES_MISTIMED, [1e3, 1e4], 1e-4),
-    (CARRIER_UNSTEADY, [2.0, 20.0, 200.0], 1e-3),
+    (CARRIER_UNSTEADY, [2.0, 20.0, 200.0], 0.01),
+    (CARRIER_DRIFTING, [10.0, 40.0], 0.01),
     # A distress beacon has often just been switched on, and one Doppler curve can absorb most of that.
     (CARRIER_SETTLING, [10.0, 40.0], 0.04),
     (CARRIER_WARMING, [10.0, 40.0], 0.04),

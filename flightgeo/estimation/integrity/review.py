@@ -64,7 +64,7 @@ def review(history: History, components: list[Component]) -> list[Component]:
         return found
 
     if not history.priors and found[0].estimate.log_gain > LIKELY_FAULT:
-        found = distinct(history, found + _with_free_receivers(history, found[0].left_out))
+        found = distinct(history, found + _with_all_faults(history, found[0].left_out))
     known = [component.left_out for component in found]
     trials: list[Component] = []
     for start in _starts(found):
@@ -86,11 +86,14 @@ def _searched(history: History, found: list[Component], verdict: list[int]) -> l
     return pruned(own + [each for each in found if each.left_out != verdict]) if own else found
 
 
-def _with_free_receivers(history: History, verdict: list[int]) -> list[Component]:
+def _with_all_faults(history: History, verdict: list[int]) -> list[Component]:
     """A fault can hide a whole solution from a search that assumes none, so this one assumes them all."""
-    if len(history.pulses) < _LEAST_FREE_PULSES or len(history.pulses[-1].receptions) < 2:
+    if len(history.pulses) < _LEAST_FREE_PULSES:
         return []
     pulses = [pulse.with_offset_sigmas(_FREE_SIGMA_M, _FREE_SIGMA_MPS) for pulse in history.pulses]
+    for pulse in pulses:
+        if pulse.is_steady():  # the carrier may be what is at fault
+            pulse.jitter_m2ps2 += _FREE_SIGMA_MPS * _FREE_SIGMA_MPS
     loose = History(history.model, [], pulses)
     loose.watches_faults = False
     return [watched(history, seed, OPEN_GROUND) for seed in _apart(search(loose, verdict))]
