@@ -11,7 +11,12 @@ from flightgeo.estimation.calibration.evidence import FREQUENCY, TIME, Evidence,
 from flightgeo.estimation.calibration.misplacement import likely_cause, nearest_if_far
 from flightgeo.estimation.calibration.pooling import Estimate, Pool
 from flightgeo.estimation.calibration.reference import Reference, ReferencePass, evidence_of_reference
-from flightgeo.estimation.faults.catalogue import CARRIER_UNSTEADY, CLOCK_RATE, NOISE, UNEXPLAINED
+from flightgeo.estimation.faults.catalogue import (
+    CLOCK_RATE,
+    NOISE,
+    OF_THE_CARRIER,
+    UNEXPLAINED,
+)
 from flightgeo.estimation.faults.weighing import probability_of
 from flightgeo.estimation.filter.prediction import PASS_GAP_NS
 from flightgeo.estimation.filter.pulse import METRES_PER_NS, Pulse
@@ -278,6 +283,6 @@ def _is_well_checked(bank: Bank) -> bool:
         return False
     leader = bank.leader()
     other_trouble = sum(
-        [probability_of(leader, kind) for kind in (NOISE, UNEXPLAINED, CLOCK_RATE, CARRIER_UNSTEADY)]
+        [probability_of(leader, kind) for kind in (NOISE, UNEXPLAINED, CLOCK_RATE, *OF_THE_CARRIER)]
     )
     return leader.measurements - leader.discarded >= _LEAST_CHECKS and other_trouble < 0.5

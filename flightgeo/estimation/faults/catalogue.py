@@ -16,6 +16,7 @@ CARRIER_UNSTEADY: Final = "carrier_unsteady"
 CARRIER_DRIFTING: Final = "carrier_drifting"
 CARRIER_SETTLING: Final = "carrier_settling"
 CARRIER_WARMING: Final = "carrier_warming"
+OF_THE_CARRIER: Final = (CARRIER_UNSTEADY, CARRIER_DRIFTING, CARRIER_SETTLING, CARRIER_WARMING)
 NOISE: Final = "noise"
 UNEXPLAINED: Final = "unexplained"
 

@@ -38,7 +38,7 @@ _CHECKS_BY_FAULT: Final = {
     catalogue.OSCILLATOR_OFFSET: "the frequency reference of {}",
     catalogue.ORBIT_ERROR: "the orbit of {}, and [navigation] bias_sigma_m",
     catalogue.STATES_MISTIMED: "the time stamps on the states of {}",
-    catalogue.CARRIER_UNSTEADY: "[emitter] carrier_jitter_hz and carrier_drift_hzps",
+    **dict.fromkeys(catalogue.OF_THE_CARRIER, "[emitter] carrier_jitter_hz and carrier_drift_hzps"),
     catalogue.NOISE: _CHECK_SIGMAS,
 }
 _CHECKS_BY_CODE: Final = {
