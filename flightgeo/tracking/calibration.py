@@ -199,10 +199,10 @@ class Calibration:
         return not self.is_in_doubt() and (is_stale or emitter in [each.emitter for each in pooled])
 
     def _replace(self, emitter: str, evidence: Evidence | None) -> None:
-        """However often an emitter is heard, it has one say."""
-        kept = [each for each in self._evidence if each.emitter != emitter] + (
-            [] if evidence is None else [evidence]
-        )
+        """However often an emitter is heard, and under however many names, it has one say."""
+        kept = [each for each in self._evidence if each.emitter != emitter]
+        if evidence is not None:
+            kept = [each for each in kept if not each.is_beside(evidence)] + [evidence]
         pooled = [each for each in kept if not each.is_reference]
         if len(pooled) > MAX_POOLED_EMITTERS:
             kept.remove(pooled[0])

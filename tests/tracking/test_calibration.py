@@ -104,13 +104,14 @@ def test_a_sound_formation_gives_the_very_fixes_that_it_would_with_learning_off(
     assert [world.flight.tracker.calibration()["emitters"] > 20 for world in worlds] == [True, False]
 
 
+@pytest.mark.parametrize("name", ["odd", "odd-{}"], ids=["one name", "new names"])
 @pytest.mark.parametrize("others", [0, 5])
-def test_one_emitter_cannot_drag_the_formation_however_often_it_is_heard(others):
+def test_one_emitter_cannot_drag_the_formation_however_often_it_is_heard(others, name):
     world, place_m = World(), EARTH.position(8.0, -5.0)
     for k in range(others):
         world.hear(f"B{k}")
-    for _ in range(12):
-        world.hear("odd", place_m, {"S2": 800.0}, gap_s=2_000)
+    for k in range(12):
+        world.hear(name.format(k), place_m, {"S2": 800.0}, gap_s=2_000)
     assert world.flight.tracker.calibration()["receivers"] == {}
 
 

@@ -7,6 +7,7 @@ from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ABSENT, EMITTER, UP
 from flightgeo.estimation.filter.matrices import Matrix, cholesky, forward, inner
 from flightgeo.estimation.filter.watch import PLACE
+from flightgeo.geometry.vectors import distance, vec3
 
 # An offset is named by one of these, and then its satellite. They are in metres, and metres a second.
 TIME: Final = "t"
@@ -14,6 +15,7 @@ FREQUENCY: Final = "f"
 # Wider than any offset that grouping lets through.
 ANY_SIGMA: Final = {TIME: 3e4, FREQUENCY: 300.0}
 _ANY_PLACE_M: Final = 1e5
+_SAME_SITE_M: Final = 20e3
 
 Offsets = dict[str, float]
 
@@ -30,6 +32,7 @@ class Evidence:
         names: list[str],
         score: list[float],
         information: Matrix,
+        place_m: list[float],
     ) -> None:
         self.emitter = emitter
         self.t_ns = t_ns
@@ -38,7 +41,13 @@ class Evidence:
         self.names = names
         self.score = score
         self.information = information
+        self.place_m = place_m
         self._lower: Matrix = []
+
+    def is_beside(self, other: "Evidence") -> bool:
+        """Whether two unknown emitters may be one under two names, or share the error of their ground."""
+        is_near = distance(vec3(self.place_m), vec3(other.place_m)) < _SAME_SITE_M
+        return is_near and not (self.is_reference or other.is_reference)
 
     def score_at(self, offsets: Offsets) -> list[float]:
         """The score of what is left, once those offsets are taken out."""
@@ -58,7 +67,9 @@ class Evidence:
         at = self.names.index(name)
         score, information = _marginal(self.score, self.information, at, ANY_SIGMA[name[0]])
         names = self.names[:at] + self.names[at + 1 :]
-        return Evidence(self.emitter, self.t_ns, self.era, self.is_reference, names, score, information)
+        return Evidence(
+            self.emitter, self.t_ns, self.era, self.is_reference, names, score, information, self.place_m
+        )
 
 
 def with_prior(information: Matrix, sigmas: list[float]) -> Matrix:
@@ -90,7 +101,9 @@ def evidence_of_watch(
         score, information = _marginal(score, information, len(score) - 1, _ANY_PLACE_M)
     taken_out = [corrected_by.get(name, 0.0) for name in names]
     score = [score[i] + inner(row, taken_out) for i, row in enumerate(information)]
-    return Evidence(emitter, hypothesis.t_ns, era, False, names, score, information)
+    return Evidence(
+        emitter, hypothesis.t_ns, era, False, names, score, information, list(hypothesis.site.position_m)
+    )
 
 
 def _marginal(score: list[float], information: Matrix, at: int, sigma: float) -> tuple[list[float], Matrix]:

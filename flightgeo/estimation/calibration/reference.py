@@ -90,4 +90,6 @@ def evidence_of_reference(emitter: str, era: int, hypothesis: Hypothesis) -> Evi
         [(value - (1.0 if i == j else 0.0)) / (units[i] * units[j]) for j, value in enumerate(row)]
         for i, row in enumerate(precision)
     ]
-    return Evidence(emitter, hypothesis.t_ns, era, True, names, score, information)
+    return Evidence(
+        emitter, hypothesis.t_ns, era, True, names, score, information, list(hypothesis.site.position_m)
+    )
