@@ -108,7 +108,7 @@ class Pipeline:
             era_began_ns=era_began_ns,
             snapshot=self.tracker.snapshot() if for_restart else None,
         )
-        self.store.commit()
+        self.store.commit(fold=for_restart)
 
     def commit(self, *, save: bool = True) -> list[tuple[bytes, bytes]]:
         """Store and record everything so far. Returns the topics and bodies that may now be published."""

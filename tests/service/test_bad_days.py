@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from flightgeo.service.recording.playback import Playback, recordings_in
-from support.service import FLIGHTGEO, Bench, patched, wait_until
+from support.service import FLIGHTGEO, Bench
 from support.traffic import PULSES, SECOND_NS, one_pass, split, unbroken_fixes
 
 
@@ -79,24 +79,23 @@ def test_a_stop_that_cannot_save_says_so_in_its_exit_status(running):
     assert running.stop() == 3
 
 
-def test_a_flipped_bit_in_the_log_is_reported_and_takes_no_bank(bench):
+def test_a_flipped_bit_in_the_journal_is_reported_and_takes_no_other_bank(bench):
     names = [f"E{index}" for index in range(30)]
     first, rest = split(one_pass(names), 1)
     bench.config.write_text('[store]\nsurvive = "power-cut"')
-    # Housekeeping would empty the log before the kill could find anything in it.
-    script = "from flightgeo.service.store.store import Store; Store.keep_house = Store.retry"
-    bench.start(command=patched(script))
+    bench.start()
     bench.send(first)
     bench.fixes(30)
     bench.kill()
-    log = bytearray((path := bench.state / "banks.sqlite-wal").read_bytes())
-    log[50] ^= 1  # in the first frame's checksum
-    path.write_bytes(log)
+    journal = bytearray((path := bench.state / "banks.journal").read_bytes())
+    journal[journal.index(b"\xa3E17")] ^= 1  # in one bank's record
+    path.write_bytes(journal)
     bench.start()
-    assert bench.event("store_damaged")["salvaged_banks"] == 30
+    assert bench.event("store_damaged")["salvaged_banks"] == 29
     bench.send(split(rest, 1)[0])
-    assert [(fix["seq"], fix["pulses"]) for fix in bench.fixes(30)] == [(seq, 2) for seq in range(30, 60)]
-    wait_until(lambda: path.stat().st_size == 0, "the log to be emptied")
+    fixes = bench.fixes(30)
+    assert [fix["seq"] for fix in fixes] == list(range(30, 60))
+    assert {fix["emitter"]: fix["pulses"] for fix in fixes} == dict.fromkeys(names, 2) | {"E17": 1}
 
 
 def test_recordings_give_way_to_the_banks_on_a_small_disk(bench):

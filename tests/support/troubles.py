@@ -105,7 +105,7 @@ def flood(round_):
 def flipped_bit(round_):
     bench, rng = round_.bench, round_.rng
     bench.kill()
-    files = [bench.state / name for name in ("banks.sqlite", "banks.sqlite-wal", "watermark")]
+    files = [bench.state / name for name in ("banks.sqlite", "banks.journal", "watermark")]
     path = rng.choice([path for path in files[:2] * 3 + files[2:] if path.exists() and path.stat().st_size])
     data = bytearray(path.read_bytes())
     # The header and the root pages get more than their share.

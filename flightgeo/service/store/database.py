@@ -2,13 +2,14 @@
 
 import re
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Final, Self
 
 from flightgeo.geometry.body import BODIES
 from flightgeo.service.store import rows
+from flightgeo.service.store.changes import Changes
 from flightgeo.service.store.rows import FORMAT_VERSION, Progress, StoredFix
 from flightgeo.tracking.calibration import ARCHIVED_AS
 from flightgeo.tracking.stream.backlog import ESTABLISHED_PULSES
@@ -71,7 +72,7 @@ class Database:
         self._execute("PRAGMA journal_mode = WAL")
 
     @classmethod
-    def open(cls, path: Path, body: str, *, survive_power_cut: bool) -> Self:
+    def open(cls, path: Path, body: str) -> Self:
         """Raises `InputError` for a store that is sound, but not for this service."""
         _check_header(path)
         database = cls(_uri(path, "mode=rw"), body)
@@ -80,7 +81,7 @@ class Database:
             database._execute("PRAGMA locking_mode = EXCLUSIVE")
             database._check_identity(path)
             database._execute("PRAGMA journal_mode = WAL")
-            database._execute(f"PRAGMA synchronous = {'FULL' if survive_power_cut else 'NORMAL'}")
+            database._execute("PRAGMA synchronous = NORMAL")  # `empty_log` syncs.
             database._execute("PRAGMA journal_size_limit = 8000000")
             database._execute("PRAGMA temp_store = MEMORY")
             # Some builds zero each page that is freed, and a large delete then swells the log.
@@ -122,6 +123,9 @@ class Database:
             return None
         return rows.bank_of(self._body, row) or StoredTrack(emitter, 0, False, 0, b"")
 
+    def holds(self, emitter: str) -> bool:
+        return self._execute("SELECT 1 FROM banks WHERE emitter = ?", (emitter,)).fetchone() is not None
+
     def fixes(self, after_seq: int, count: int) -> list[StoredFix]:
         """The first `count` after a number. One that fails its checksum comes with no message."""
         if self._version < 2:  # A disk that cannot be written has kept it from being migrated.
@@ -161,24 +165,18 @@ class Database:
         """
         return self._execute(query, (after, count)).fetchall()
 
-    def write(
-        self,
-        clear: bool,
-        changes: Iterable[tuple[str, StoredTrack | None]],
-        fixes: Iterable[StoredFix],
-        progress: Progress,
-    ) -> None:
-        """One transaction: delete all banks if `clear`, then save or delete each of `changes`."""
+    def write(self, changes: Changes, progress: Progress) -> None:
+        """In one transaction."""
         with self._transaction():
-            if clear:
+            if changes.is_cleared:
                 self.clear()
-            for emitter, track in changes:
-                if track is None:
+            for emitter, change in changes.by_emitter.items():
+                if change.deletes:
                     self.delete(emitter)
-                else:
-                    self.save(track)
-            for fix in fixes:
-                self.save_fix(fix)
+                if change.bank is not None:
+                    self.save(change.bank)
+                if change.fix is not None:
+                    self.save_fix(change.fix)
             self._set_progress(progress)
 
     def empty_log(self) -> None:
@@ -280,23 +278,8 @@ class Database:
 
 
 def log_of(path: Path) -> Path:
-    """The write-ahead log, which holds a store's latest commits."""
+    """SQLite's write-ahead log, which holds a commit until `empty_log`."""
     return Path(f"{path}-wal")
-
-
-@contextmanager
-def log_kept(path: Path) -> Iterator[None]:
-    """Even a reader deletes the log as it closes, if it has found no sound commit there."""
-    log, link = log_of(path), path.with_suffix(".kept")
-    with suppress(OSError):
-        link.unlink(missing_ok=True)
-        link.hardlink_to(log)
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            link.replace(log)
-            link.unlink(missing_ok=True)  # Renaming does nothing if the two are still one file.
 
 
 def _uri(path: Path, options: str) -> str:

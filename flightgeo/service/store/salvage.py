@@ -78,7 +78,9 @@ class Rebuilder:
 
     def _move_aside(self) -> Path | None:
         # A log without its store is the remains of one, and would corrupt the new store.
-        remains = [path for path in (self._path, log_of(self._path)) if path.exists()]
+        log = log_of(self._path)
+        remains = [self._path] if self._path.exists() else []
+        remains += [log] if log.exists() and log.stat().st_size else []
         if not remains:
             return None
         names = (self._path.with_name(f"damaged-{number}.sqlite") for number in itertools.count(1))

@@ -1,25 +1,19 @@
 """The tracker's archive in flight. It never raises: what the disk refuses waits in memory."""
 
 import itertools
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Final, TypeVar
 
-from flightgeo.limits import MAX_UNSAVED_BYTES
+from flightgeo.limits import MAX_UNFOLDED_BYTES, MAX_UNSAVED_BYTES
 from flightgeo.service import events
 from flightgeo.service.events import Report
 from flightgeo.service.folders import FolderLock
 from flightgeo.service.settings import StoreSettings
-from flightgeo.service.store.database import (
-    FAILURES,
-    DamagedStoreError,
-    Database,
-    is_damage,
-    log_kept,
-    log_of,
-)
+from flightgeo.service.store.changes import Changes
+from flightgeo.service.store.database import FAILURES, Database, is_damage
+from flightgeo.service.store.journal import Journal
 from flightgeo.service.store.rows import Progress, StoredFix
 from flightgeo.service.store.salvage import Rebuilder
 from flightgeo.service.store.watermark import Watermark
@@ -30,7 +24,8 @@ from flightgeo_interfaces.errors import InputError
 STORE_NAME: Final = "banks.sqlite"
 # Reading more than this would make a start slow. Damage in a larger store shows when it is touched.
 _CHECKED_AT_START_BYTES: Final = 32 * 2**20
-_ENTRY_OVERHEAD_BYTES: Final = 512
+# The cap is checked at each fold, so no more than this share of it waits for one.
+_UNFOLDED_SHARE_OF_CAP: Final = 0.02
 _FILL_AFTER_EVICTION: Final = 0.9
 
 T = TypeVar("T")
@@ -44,7 +39,10 @@ def scratch_archive() -> Iterator[Database]:
 
 
 class Store:
-    """Collects the tracker's changes, and writes them in one transaction at each `commit`."""
+    """Collects the tracker's changes, and appends them to the journal at each `commit`.
+
+    Now and then it folds them into the SQLite file, where each emitter then costs one write for many fixes.
+    """
 
     def __init__(
         self, folder: Path, body: str, settings: StoreSettings, report: Report, keep_alive: Callable[[], None]
@@ -54,22 +52,21 @@ class Store:
         self.error: str | None = None
         self._path = folder / STORE_NAME
         self._body = body
-        self._settings = settings
+        self._cap_bytes = settings.max_mb * 2**20
+        self._fold_at_bytes = min(MAX_UNFOLDED_BYTES, _UNFOLDED_SHARE_OF_CAP * self._cap_bytes)
         self._report = report
         self._keep_alive = keep_alive
         self._lock = FolderLock(folder, "state")
         self._database: Database | None = None
         self._rebuilder = Rebuilder(self._path, body, keep_alive)
         self._watermark = Watermark(folder, sync_always=settings.survive == "power-cut")
+        self._journal = Journal(self._lock, body, sync_always=settings.survive == "power-cut")
+        self._has_read_journal = False
         self._rolled_back_to: Progress | None = None
-        self._has_log = False
         self._damage: str | None = None
-        # What the file does not hold yet: first the clearing, then each bank or its deletion.
-        self._is_cleared = False
-        self._changes: dict[str, StoredTrack | None] = {}
-        self._fixes: dict[str, StoredFix] = {}
-        self._saved_progress = self.progress
-        self._bytes_since_check = sys.maxsize  # The cap may be lower than it was.
+        self._changes = Changes()
+        self._saved_progress = self._folded_progress = self.progress
+        self._trim_at_bytes = 0
         self._count_and_size: tuple[int, int] | None = None
         self._lost = self._evicted = self._times_replaced = 0
         try:
@@ -83,10 +80,10 @@ class Store:
         except InputError:
             self.close()
             raise
-        self._saved_progress = self._attempt(Database.progress, self.progress)
+        self._attempt(lambda database: self._read_journal(database.progress()), None)
         next_fix = max(self._saved_progress.next_fix, self._watermark.next_fix)
         self.progress = self._saved_progress._replace(next_fix=next_fix)
-        self.commit(force=True)
+        self.commit(fold=True)
 
     @property
     def is_locked(self) -> bool:
@@ -97,12 +94,13 @@ class Store:
         """The free space for which a rebuild, or the changes that the disk has refused, are waiting."""
         if self.error is None:
             return 0
-        unsaved_bytes = sum(len(track.data) for track in self._changes.values() if track is not None)
-        return self._rebuilder.room_needed_bytes + 2 * unsaved_bytes  # once in the log, once in the store
+        # The changes are written once to SQLite's log, and once to the file.
+        return self._rebuilder.room_needed_bytes + 2 * self._changes.size_bytes
 
     def fetch(self, emitter: str) -> StoredTrack | None:
-        if emitter in self._changes:
-            return self._changes[emitter]
+        change = self._changes.by_emitter.get(emitter)
+        if change is not None and change.decides_bank:
+            return change.bank
         return self._read(lambda database: database.fetch(emitter), None)
 
     def load(self, emitter: str) -> bytes | None:
@@ -110,92 +108,88 @@ class Store:
         return None if track is None else track.data
 
     def save(self, track: StoredTrack) -> None:
-        self._changes[track.emitter] = track
-        self._bytes_since_check += len(track.data) + _ENTRY_OVERHEAD_BYTES
+        self._changes.save(track)
 
     def delete(self, emitter: str) -> None:
-        self._changes[emitter] = None
-        self._fixes.pop(emitter, None)
-        self._bytes_since_check += _ENTRY_OVERHEAD_BYTES
+        self._changes.delete(emitter)
 
     def save_fix(self, fix: StoredFix) -> None:
-        self._fixes[fix.emitter] = fix
-        self._bytes_since_check += len(fix.message)
+        self._changes.save_fix(fix)
 
     def fixes(self, after_seq: int, count: int) -> list[StoredFix]:
         """Each emitter's latest fix: the first `count` after a number."""
+        changed = {name: c.fix for name, c in self._changes.by_emitter.items() if c.deletes or c.fix}
         stored = self._read(
-            lambda database: database.fixes(after_seq, count + len(self._changes)), list[StoredFix]()
+            lambda database: database.fixes(after_seq, count + len(changed)), list[StoredFix]()
         )
-        latest = {fix.emitter: fix for fix in stored} | self._fixes
+        latest = filter(None, ({fix.emitter: fix for fix in stored} | changed).values())
         # The number is checked again, as a damaged row could otherwise come back on every page.
-        found = (fix for fix in sorted(latest.values()) if fix.seq > after_seq and self.fetch(fix.emitter))
+        found = (fix for fix in sorted(latest) if fix.seq > after_seq and self.fetch(fix.emitter))
         return list(itertools.islice(found, count))
 
     def clear(self) -> None:
-        self._is_cleared = True
-        self._changes.clear()
-        self._fixes.clear()
+        self._changes = Changes(is_cleared=True)
 
     def unnamed(self) -> list[str]:
-        stored = self._read(Database.unnamed, list[str]())
-        changed = [name for name, track in self._changes.items() if track is not None and track.unnamed]
-        return sorted([name for name in stored if name not in self._changes] + changed)
+        stored, decided = self._read(Database.unnamed, list[str]()), self._changes.decided_banks()
+        changed = [name for name, track in decided.items() if track is not None and track.unnamed]
+        return sorted([name for name in stored if name not in decided] + changed)
 
     def summaries(self, after: str, count: int) -> list[tuple[str, int, int]]:
         """Name, newest time and pulses of the first `count` banks after a name."""
+        decided = self._changes.decided_banks()
         stored = self._read(
-            lambda database: database.summaries(after, count + len(self._changes)),
-            list[tuple[str, int, int]](),
+            lambda database: database.summaries(after, count + len(decided)), list[tuple[str, int, int]]()
         )
-        rows = [row for row in stored if row[0] not in self._changes]
-        rows += [(name, t.newest_ns, t.pulses) for name, t in self._changes.items() if t and name > after]
+        rows = [row for row in stored if row[0] not in decided]
+        rows += [(name, t.newest_ns, t.pulses) for name, t in decided.items() if t and name > after]
         return sorted(rows)[:count]
 
-    def commit(self, *, force: bool = False) -> None:
-        """Write what has changed. While degraded, only `retry` tries the disk."""
+    def commit(self, *, fold: bool = False) -> None:
+        """Write what has changed. With `fold`, the SQLite file then holds it all, and there is no journal.
+
+        While degraded, only `retry` tries the disk.
+        """
+        changes = self._changes
         if self.error is not None:
-            if self._bytes_since_check > MAX_UNSAVED_BYTES // 8:
-                self._trim_unsaved()
-        elif force or self._changes or self._is_cleared or self.progress != self._saved_progress:
-            self._attempt(self._write, None)
+            if changes.size_bytes > self._trim_at_bytes:
+                self._lost += changes.trim(MAX_UNSAVED_BYTES, self._may_be_in_file)
+                self._trim_at_bytes = changes.size_bytes + MAX_UNSAVED_BYTES // 8
+        elif fold or changes.is_cleared or changes.size_bytes > self._fold_at_bytes or self._journal.is_full:
+            self._attempt(self._fold, None)
+        elif changes.unsaved or self.progress != self._saved_progress:
+            self._attempt(self._append, None)
         if self.error is not None and self._lock.is_held:  # Their numbers are used, saved or not.
             self._watermark.raise_to(0, self.progress.next_fix)
 
     def keep_house(self) -> None:
-        """Call once a second. It empties the log, or if degraded, tries the disk again."""
+        """Call once a second. It syncs the journal, or if degraded, tries the disk again."""
         if self.error is not None:
             self.retry()
-        elif self._has_log:
-            self._has_log = False
-            self._attempt(Database.empty_log, None)
+        else:
+            self._attempt(lambda _: self._journal.sync(), None)
 
     def retry(self) -> None:
         """If degraded, try the disk again."""
         if self.error is None:
             return
         try:
-            # A disk that was remounted needs its files opened anew.
-            database = self._open()
-            self._write(database)
-            database.empty_log()
+            self._fold(self._open())  # A disk that was remounted needs its files opened anew.
         except (*FAILURES, InputError) as error:
             self._degrade(error)
         else:
-            self.error = None
+            self.error, self._trim_at_bytes = None, 0
             self._report(events.STORE_RECOVERED)
 
     def health(self) -> dict[str, Any]:
         if self._count_and_size is None:
-            self._count_and_size = self._attempt(
-                lambda database: (database.count(), database.size_bytes()), None
-            )
+            self._count_and_size = self._attempt(self._measure, None)
         banks, size_bytes = self._count_and_size or (0, 0)
         return {
             "error": self.error,
             "banks": banks,
             "size_bytes": size_bytes,
-            "unsaved_banks": len(self._changes) - (ARCHIVED_AS in self._changes),
+            "unsaved_banks": len(self._changes.unsaved) - (ARCHIVED_AS in self._changes.unsaved),
             "lost_banks": self._lost,
             "evicted_banks": self._evicted,
             "times_replaced": self._times_replaced,
@@ -206,12 +200,13 @@ class Store:
 
     def close(self) -> None:
         self._close_database()
+        self._journal.close()
         self._watermark.close()
         self._lock.release()
 
     def _read(self, action: Callable[[Database], T], nothing: T) -> T:
         """Read banks from the file, unless they are all about to be deleted."""
-        return nothing if self._is_cleared else self._attempt(action, nothing)
+        return nothing if self._changes.is_cleared else self._attempt(action, nothing)
 
     def _attempt(self, action: Callable[[Database], T], default: T) -> T:
         """An action that meets damage gets a second try, on the store that replaces the damaged one."""
@@ -245,48 +240,58 @@ class Store:
         self._lock.acquire()
         if self._damage is None and self._path.exists():
             try:
-                self._check_log()
                 database = self._open_existing()
-                self._report_rollback(database.progress())
+                self._report_rollback(self._folded_progress)
                 return database
             except FAILURES as error:
                 self._close_database()
                 if not is_damage(error):
                     raise
                 self._damage = str(error)
-        self._replace()
-        return self._open_existing()
-
-    def _check_log(self) -> None:
-        """SQLite drops all that follows a bad bit in its log, and a writer would make that final."""
-        if log_of(self._path).exists() and log_of(self._path).stat().st_size:
-            with log_kept(self._path), closing(Database.open_for_reading(self._path, self._body)) as database:
-                if (missing := self._watermark.commits - database.progress().commits) > 0:
-                    raise DamagedStoreError(f"its log is broken before the last {missing} of its commits")
+        salvaged = self._replace()
+        database = self._open_existing()
+        if salvaged is not None:
+            self._report_rollback(salvaged)
+        return database
 
     def _open_existing(self) -> Database:
-        survive_power_cut = self._settings.survive == "power-cut"
-        self._database = Database.open(self._path, self._body, survive_power_cut=survive_power_cut)
+        self._database = Database.open(self._path, self._body)
         if self.error is None and self._path.stat().st_size <= _CHECKED_AT_START_BYTES:
             self._database.check()
-        found = self._database.progress()
-        self._watermark.raise_to(found.commits, found.next_fix)
+        self._folded_progress = self._database.progress()
+        self._read_journal(self._folded_progress)
+        for found in (self._folded_progress, self._saved_progress):
+            self._watermark.raise_to(found.commits, found.next_fix)
         return self._database
 
-    def _replace(self) -> None:
-        aside, banks, progress = self._rebuilder.replace(self._saved_progress)
-        if aside is None:
-            self._report_rollback(Progress())
-        else:
+    def _read_journal(self, folded: Progress) -> None:
+        """Take up the last run's commits, as soon as the disk allows."""
+        if self._has_read_journal:
+            return
+        journal, self._saved_progress = self._journal, folded
+        changes = journal.read()
+        self._has_read_journal = True
+        if journal.base is None or journal.base >= folded.commits:  # Otherwise it has been folded.
+            self._changes.add_earlier(changes)
+            self._saved_progress = journal.progress or folded
+        if journal.aside is not None:
+            reason, banks = "its journal has a damaged record", self.health()["banks"]
+            self._report(events.STORE_DAMAGED, reason=reason, file=journal.aside.name, salvaged_banks=banks)
+
+    def _replace(self) -> Progress | None:
+        """Returns how far the old file had come, if that can still be told."""
+        aside, banks, progress = self._rebuilder.replace(self._folded_progress)
+        if aside is not None:
             self._times_replaced += 1
             reason = self._damage or "only its log was left"
             self._report(events.STORE_DAMAGED, reason=reason, file=aside.name, salvaged_banks=banks)
-            if progress is not None:
-                self._report_rollback(progress)
         self._damage = self._count_and_size = None
         self._lock.sync()
+        return Progress() if aside is None else progress
 
     def _report_rollback(self, found: Progress) -> None:
+        if self._journal.progress is not None and self._journal.base == found.commits:
+            found = self._journal.progress
         if (commits := self._watermark.commits - found.commits) > 0 and found != self._rolled_back_to:
             self._rolled_back_to = found
             self._report(events.STORE_ROLLED_BACK, commits=commits, from_seq=found.next_fix)
@@ -296,21 +301,40 @@ class Store:
             self._database.close()
             self._database = None
 
-    def _write(self, database: Database) -> None:
-        progress = self.progress._replace(commits=self._watermark.commits + 1)
-        database.write(self._is_cleared, self._changes.items(), self._fixes.values(), progress)
+    def _append(self, _: Database) -> None:
+        progress = self._next_progress()
+        self._journal.append(self._folded_progress.commits, self._changes.unsaved, progress)
+        self._changes.mark_saved()
+        self._note_commit(progress)
+
+    def _fold(self, database: Database) -> None:
+        """The journal goes last, so that no commit ever rests on SQLite's log alone."""
+        progress = self._next_progress()
+        database.write(self._changes, progress)
+        database.empty_log()
+        self._changes, self._folded_progress = Changes(), progress
+        self._note_commit(progress)
+        self._journal.remove()
+        if database.size_bytes() > self._cap_bytes:
+            self._evict(database, _FILL_AFTER_EVICTION * self._cap_bytes)
+            database.empty_log()
+
+    def _next_progress(self) -> Progress:
+        return Progress(*self.progress[:-1], self._watermark.commits + 1)
+
+    def _note_commit(self, progress: Progress) -> None:
         self._watermark.raise_to(progress.commits, progress.next_fix)
-        self.progress, self._has_log = progress, True
-        if self._changes or self._is_cleared:
-            self._count_and_size = None
-        self._is_cleared, self._saved_progress = False, self.progress
-        self._changes.clear()
-        self._fixes.clear()
-        cap_bytes = self._settings.max_mb * 2**20
-        if self._bytes_since_check > cap_bytes / 100:
-            self._bytes_since_check = 0
-            if database.size_bytes() > cap_bytes:
-                self._evict(database, _FILL_AFTER_EVICTION * cap_bytes)
+        self.progress = self._saved_progress = progress
+        self._count_and_size = None
+
+    def _measure(self, database: Database) -> tuple[int, int]:
+        """The number of banks, and their size, as a fold of the journal would about leave them."""
+        banks, size_bytes = database.count(), database.size_bytes()
+        for emitter, change in self._changes.by_emitter.items():
+            if change.is_in_journal and change.decides_bank and emitter != ARCHIVED_AS:
+                gain = (change.bank is not None) - database.holds(emitter)
+                banks, size_bytes = banks + gain, size_bytes + max(gain, 0) * change.size_bytes()
+        return banks, size_bytes
 
     def _evict(self, database: Database, target_bytes: float) -> None:
         evicted = 0
@@ -321,23 +345,5 @@ class Store:
         self._evicted += evicted
         self._report(events.STORE_FULL, banks=evicted)
 
-    def _trim_unsaved(self) -> None:
-        """Give up the least established of the banks that wait for the disk."""
-        self._bytes_since_check = 0
-        for emitter in [name for name, track in self._changes.items() if track is None]:
-            if not self._may_be_on_disk(emitter):
-                del self._changes[emitter]
-        room_bytes = MAX_UNSAVED_BYTES
-        waiting = [track for name, track in self._changes.items() if track and name != ARCHIVED_AS]
-        for track in sorted(
-            waiting, key=lambda t: (max(t.pulses, t.pulses_aside), t.newest_ns), reverse=True
-        ):
-            fix = self._fixes.get(track.emitter)
-            room_bytes -= len(track.data) + (len(fix.message) if fix else 0) + _ENTRY_OVERHEAD_BYTES
-            if room_bytes < 0:
-                del self._changes[track.emitter]
-                self._lost += 1
-        self._fixes = {name: fix for name, fix in self._fixes.items() if self._changes.get(name)}
-
-    def _may_be_on_disk(self, emitter: str) -> bool:
-        return self._attempt(lambda database: database.fetch(emitter) is not None, self._path.exists())
+    def _may_be_in_file(self, emitter: str) -> bool:
+        return self._attempt(lambda database: database.holds(emitter), self._path.exists())

@@ -1,6 +1,6 @@
 """How far the store has come, in a file of its own. A store that lies below it has gone back.
 
-SQLite says nothing when it drops the end of a damaged log, and nor does a backup that was put back.
+A journal that has lost its end looks sound, and so does a backup that was put back.
 """
 
 import os

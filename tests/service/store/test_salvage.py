@@ -4,6 +4,7 @@ import os
 import random
 import resource
 import shutil
+import sqlite3
 from contextlib import closing
 from pathlib import Path
 
@@ -11,12 +12,13 @@ import pytest
 
 from flightgeo.service.settings import StoreSettings
 from flightgeo.service.store import watermark
+from flightgeo.service.store.database import Database
+from flightgeo.service.store.journal import JOURNAL_NAME
 from flightgeo.service.store.rows import StoredFix
 from flightgeo.service.store.store import STORE_NAME, Store
 from flightgeo.tracking.tracks.archive import StoredTrack
 
 BANKS = 30
-LOG_NAME = f"{STORE_NAME}-wal"
 
 
 def opened(folder, **settings):
@@ -57,13 +59,14 @@ def folders(tmp_path_factory):
     with opened(stopped) as store:
         for index in range(BANKS, BANKS + 9):
             store.save(bank(index))
-        store.commit()
-        store.keep_house()
+        store.commit(fold=True)
         store.clear()
+        store.commit()
         for pulses in (1, 2):
             for index in range(BANKS):
                 publish(store, bank(index, pulses))
         shutil.copytree(stopped, killed, dirs_exist_ok=True)
+        store.commit(fold=True)
     return {"stopped": stopped, "killed": killed}
 
 
@@ -96,16 +99,81 @@ def test_a_flipped_bit_in_the_header_the_schema_or_the_root_page_costs_no_bank(f
     assert replaced > len(offsets) // 3
 
 
-def test_a_flipped_bit_in_the_log_is_reported_and_costs_a_page_at_most(folders, tmp_path):
-    rng, size = random.Random(2), (folders["killed"] / LOG_NAME).stat().st_size
-    kept = []
-    for offset in [0, 17, 22, 30, 35, 41, 50, 100, *(rng.randrange(size) for _ in range(20))]:
-        with opened(flipped(folders["killed"], tmp_path, LOG_NAME, 8 * offset + rng.randrange(8))) as store:
-            assert "log is broken" in store.events["store_damaged"]["reason"], offset
-            assert store.progress.next_fix == 2 * BANKS
-            assert store.fetch(f"E{BANKS + 1}") is None, offset  # It was deleted, and its pages are free.
-            kept.append(intact(store))
-    assert min(kept) >= BANKS - 2 and kept.count(BANKS) > len(kept) * 0.8
+def test_a_flipped_bit_in_the_journal_is_reported_and_costs_one_update_at_most(folders, tmp_path):
+    rng, journal = random.Random(2), (folders["killed"] / JOURNAL_NAME).read_bytes()
+    last_commit = journal.rindex(b"\xffjnl", 0, journal.rindex(b"\xffjnl"))
+    anywhere = [rng.randrange(len(journal)) for _ in range(20)]
+    for offset in [*range(0, 50, 3), *range(last_commit, last_commit + 60, 3), len(journal) - 1, *anywhere]:
+        with opened(
+            flipped(folders["killed"], tmp_path, JOURNAL_NAME, 8 * offset + rng.randrange(8))
+        ) as store:
+            assert (tmp_path / store.events["store_damaged"]["file"]).stat().st_size == len(journal), offset
+            assert (store.progress.next_fix, store.events["store_damaged"]["salvaged_banks"]) == (60, BANKS)
+            assert intact(store) >= BANKS - 1
+            assert all(store.fetch(f"E{index}") in (bank(index, 1), bank(index)) for index in range(BANKS))
+        with opened(tmp_path) as store:
+            assert store.events == {}
+
+
+def test_a_damaged_store_under_a_sound_journal_has_lost_no_commit(folders, tmp_path):
+    with opened(flipped(folders["killed"], tmp_path, STORE_NAME, 0)) as store:
+        assert (intact(store), list(store.events)) == (BANKS, ["store_damaged"])
+
+
+def test_a_commit_that_a_kill_cut_short_counts_for_nothing_and_is_no_fault(tmp_path):
+    state, killed = tmp_path / "state", tmp_path / "killed"
+    with opened(state) as store:
+        publish(store, bank(0))
+        shutil.copytree(state, killed)
+        store.delete("E0")
+        store.save(bank(1))
+        publish(store, bank(2))
+    journal = (state / JOURNAL_NAME).read_bytes()
+    for size in [*range((killed / JOURNAL_NAME).stat().st_size, len(journal), 97), len(journal) - 1]:
+        shutil.rmtree(state)
+        shutil.copytree(killed, state)
+        (state / JOURNAL_NAME).write_bytes(journal[:size])
+        with opened(state) as store:
+            assert ([name for name, *_ in store.summaries("", 9)], store.events) == (["E0"], {}), size
+
+
+def test_a_journal_that_outlived_its_fold_does_not_undo_it(folders, tmp_path):
+    shutil.copytree(folders["killed"], tmp_path, dirs_exist_ok=True)
+    with opened(tmp_path) as store:
+        store.clear()
+        store.commit()
+    shutil.copy(folders["killed"] / JOURNAL_NAME, tmp_path)
+    with opened(tmp_path) as store:
+        assert (store.summaries("", 9), store.events) == ([], {})
+
+
+def test_a_flipped_bit_in_the_log_of_an_unfinished_fold_costs_nothing(folders, tmp_path, monkeypatch):
+    def fail(_):
+        raise sqlite3.OperationalError("disk I/O error")
+
+    state, killed = tmp_path / "state", tmp_path / "killed"
+    shutil.copytree(folders["killed"], state)
+    with monkeypatch.context() as patch:
+        patch.setattr(Database, "empty_log", fail)
+        with opened(state):
+            shutil.copytree(state, killed)
+    for offset in (0, 50, 20_000):
+        with opened(flipped(killed, state, f"{STORE_NAME}-wal", 8 * offset)) as store:
+            assert (intact(store), store.progress.next_fix, store.events) == (BANKS, 2 * BANKS, {})
+
+
+def test_a_start_on_a_full_disk_carries_on_from_the_journal(folders, tmp_path):
+    shutil.copytree(folders["killed"], tmp_path, dirs_exist_ok=True)
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, before[1]))
+    try:
+        manager = opened(tmp_path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    with manager as store:
+        assert (intact(store), store.health()["banks"], store.health()["unsaved_banks"]) == (BANKS, BANKS, 0)
+        store.keep_house()
+        assert (intact(store), list(store.events)) == (BANKS, ["store_degraded", "store_recovered"])
 
 
 def test_a_kill_alone_is_no_fault(folders, tmp_path):
@@ -114,7 +182,7 @@ def test_a_kill_alone_is_no_fault(folders, tmp_path):
         assert (intact(store), store.progress.next_fix, store.events) == (BANKS, 2 * BANKS, {})
 
 
-@pytest.mark.parametrize("lost", [[LOG_NAME], [LOG_NAME, STORE_NAME]], ids=["log", "store"])
+@pytest.mark.parametrize("lost", [[JOURNAL_NAME], [STORE_NAME], [JOURNAL_NAME, STORE_NAME]])
 def test_lost_commits_are_reported_once_and_their_numbers_are_not_used_again(folders, tmp_path, lost):
     shutil.copytree(folders["killed"], tmp_path, dirs_exist_ok=True)
     for name in lost:
@@ -126,16 +194,38 @@ def test_lost_commits_are_reported_once_and_their_numbers_are_not_used_again(fol
 
 def test_a_flipped_bit_in_the_watermark_changes_nothing(folders, tmp_path):
     for bit in (7, 100, 400):
-        (flipped(folders["killed"], tmp_path, "watermark", bit) / LOG_NAME).unlink()
+        (flipped(folders["killed"], tmp_path, "watermark", bit) / JOURNAL_NAME).unlink()
         with opened(tmp_path) as store:
             assert (store.events["store_rolled_back"]["commits"], store.progress.next_fix) == (60, 60)
 
 
-def test_housekeeping_leaves_nothing_in_the_log(tmp_path):
+def test_the_journal_keeps_its_limit_and_leaves_nothing_in_the_log(tmp_path, monkeypatch):
+    monkeypatch.setattr("flightgeo.service.store.journal.MAX_JOURNAL_BYTES", 10_000)
     with opened(tmp_path) as store:
+        for pulses in range(100):
+            publish(store, bank(1, pulses))
+            assert sum(path.stat().st_size for path in tmp_path.glob("banks.*[!e]")) < 11_000
+    with opened(tmp_path) as store:
+        assert store.fetch("E1") == bank(1, 99)
+
+
+@pytest.mark.parametrize("survive", ["kill", "power-cut"])
+def test_a_power_cut_spares_what_was_committed_before_the_last_housekeeping(tmp_path, monkeypatch, survive):
+    state, disk = tmp_path / "state", tmp_path / "disk"
+    with opened(state, survive=survive) as store:
+        shutil.copytree(state, disk)
+        monkeypatch.setattr(
+            os, "fdatasync", lambda file: shutil.copy(Path(f"/proc/self/fd/{file}").resolve(), disk)
+        )
         publish(store, bank(0))
         store.keep_house()
-        assert (tmp_path / LOG_NAME).stat().st_size == 0
+        publish(store, bank(1))
+    monkeypatch.setattr(os, "fdatasync", lambda _: None)
+    with opened(disk) as store:
+        assert (store.fetch("E0"), store.fetch("E1")) == (
+            bank(0),
+            bank(1) if survive == "power-cut" else None,
+        )
 
 
 @pytest.mark.parametrize(("survive", "stops"), [("kill", False), ("kill", True), ("power-cut", False)])

@@ -46,7 +46,7 @@ def fill(folder, count):
     with opened(folder) as store:
         for index in range(count):
             store.save(track(f"E{index}"))
-        store.commit()
+        store.commit(fold=True)
     return folder / STORE_NAME
 
 
@@ -71,7 +71,8 @@ def test_names_stay_text_and_times_stay_whole(tmp_path):
         assert (store.progress[:3], store.events) == ((2**63 - 1, 5, 6), [])
 
 
-def test_reads_see_changes_alike_before_and_after_their_commit(tmp_path):
+@pytest.mark.parametrize("folded", [False, True])
+def test_reads_see_changes_alike_before_and_after_their_commit(tmp_path, folded):
     with opened(tmp_path) as store:
         for each in (
             track("old", 1, unnamed=True),
@@ -80,7 +81,7 @@ def test_reads_see_changes_alike_before_and_after_their_commit(tmp_path):
             track("redone"),
         ):
             store.save(each)
-        store.commit()
+        store.commit(fold=folded)
         store.clear()
         store.save(track("old", 1, unnamed=True))
         store.save(track("redone", 8))
@@ -273,12 +274,6 @@ def test_what_waits_for_the_disk_is_bounded_and_spares_the_established(tmp_path,
     assert known == track("known")
 
 
-@pytest.mark.parametrize(("survive", "synchronous"), [("kill", 1), ("power-cut", 2)])
-def test_surviving_a_power_cut_has_sqlite_sync_each_commit(tmp_path, survive, synchronous):
-    with opened(tmp_path, survive=survive) as store:
-        assert store._database._execute("PRAGMA synchronous").fetchone() == (synchronous,)
-
-
 def test_a_scratch_archive_gives_back_what_was_saved():
     with scratch_archive() as archive:
         archive.save(track("a", 1, unnamed=True))
@@ -287,20 +282,27 @@ def test_a_scratch_archive_gives_back_what_was_saved():
         assert (archive.load("a"), archive.load("b"), archive.unnamed()) == (track("a").data, None, ["a"])
 
 
-def test_each_emitters_latest_fix_is_kept_for_as_long_as_its_bank(tmp_path):
+@pytest.mark.parametrize("folded", [False, True])
+def test_each_emitters_latest_fix_is_kept_for_as_long_as_its_bank(tmp_path, folded):
     with opened(tmp_path) as store:
-        for seq, name in enumerate(["a", "b", "c", "gone"]):
+        for seq, name in enumerate(["a", "b", "c", "gone", "begun again"]):
             store.save(track(name))
             store.save_fix(StoredFix(seq, name, b"first"))
-        store.commit()
+        store.commit(fold=folded)
         store.save(track("a"))
-        store.save_fix(StoredFix(4, "a", b"second"))
-        store.save_fix(StoredFix(5, "never had a bank", b"first"))
+        store.save_fix(StoredFix(5, "a", b"second"))
+        store.save_fix(StoredFix(6, "never had a bank", b"first"))
+        store.save(track("b", 2))
         store.delete("gone")
+        store.delete("begun again")
+        store.save(track("begun again"))
+        expected = [(1, "b", b"first"), (2, "c", b"first"), (5, "a", b"second")]
         for _ in range(2):
-            assert store.fixes(-1, 9) == [(1, "b", b"first"), (2, "c", b"first"), (4, "a", b"second")]
-            assert (store.fixes(1, 1), store.fixes(4, 9)) == ([(2, "c", b"first")], [])
+            assert (store.fixes(-1, 9), store.fixes(1, 1), store.fixes(5, 9)) == (expected, expected[1:2], [])
             store.commit()
+        assert store.health()["banks"] == 4
+    with opened(tmp_path) as store:
+        assert (store.fixes(-1, 9), store.health()["banks"]) == (expected, 4)
 
 
 def released_store(folder):
