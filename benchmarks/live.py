@@ -68,6 +68,10 @@ class Link:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.partition("VmRSS:")[2].split()[0]) / 1024
 
+    def written_bytes(self) -> int:
+        """By all its calls of `write`. Beside the state folder, that is a few bytes to wake ZeroMQ's thread."""
+        return int(Path(f"/proc/{self.process.pid}/io").read_text().partition("wchar:")[2].split()[0])
+
     def _wait_for(self, topic: bytes, count: int) -> None:
         while count:
             count -= self.sink.recv_multipart()[0] == topic
@@ -117,10 +121,25 @@ def against_the_relay() -> Iterator[Row]:
                 rates.append(len(pulses[burst:]) / link.seconds(pulses[burst:]))
                 memory_mb = max(memory_mb, link.memory_mb())
     yield Row("Fixes a second", median(rates[::2]))
-    yield Row("Fixes a second / the relay's", _median_ratio(rates[::2], rates[1::2]), low=0.25)
+    yield Row("Fixes a second / the relay's", _median_ratio(rates[::2], rates[1::2]), low=0.5)
     yield Row("Median latency, µs", median(latencies[::2]) * 1e6)
-    yield Row("Median latency / the relay's", _median_ratio(latencies[::2], latencies[1::2]), high=4)
-    yield Row("Resident memory with 200 emitters, MB", memory_mb, high=90)
+    yield Row("Median latency / the relay's", _median_ratio(latencies[::2], latencies[1::2]), high=2)
+    yield Row("Resident memory with 200 emitters, MB", memory_mb, high=60)
+
+
+def flash_wear() -> Iterator[Row]:
+    """Over enough fixes of settled banks that the journal is folded into SQLite several times."""
+    emitters = 200
+    pulses = _pulses(emitters, 70)
+    settling, steady = pulses[: 20 * emitters], pulses[20 * emitters :]
+    for how, batches in (("singly", [[pulse] for pulse in steady]), ("in a burst", [steady])):
+        with running(SERVICE) as link:
+            link.seconds(settling)
+            before = link.written_bytes()
+            for batch in batches:
+                link.seconds(batch)
+            each_kb = (link.written_bytes() - before) / len(steady) / 1e3
+        yield Row(f"Written to flash for each fix, pulses that come {how}, kB", each_kb, high=3)
 
 
 def at_scale() -> Iterator[Row]:
