@@ -12,7 +12,6 @@ from flightgeo.gateway.packets.manual import manual
 from flightgeo.gateway.packets.xtce import xtce
 from flightgeo.gateway.service_client import ServiceAddress
 from flightgeo.gateway.settings import load_gateway_settings
-from flightgeo.service.logs import configure_logging
 from flightgeo_interfaces.endpoints import DEFAULT_OUTPUT, DEFAULT_STATE
 
 
@@ -52,7 +51,6 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.xtce or arguments.layouts:
         sys.stdout.write(xtce(settings.apid.model_dump()) if arguments.xtce else manual())
         return 0
-    configure_logging(expendable=True)
     control = arguments.control or arguments.state
     service = ServiceAddress(arguments.output, control, client_keys(arguments), arguments.unprotected)
     gateway = Gateway(settings, service, arguments.link, arguments.downlink)

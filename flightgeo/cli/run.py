@@ -5,7 +5,7 @@ import gc
 import signal
 from pathlib import Path
 
-from flightgeo.service.logs import configure_logging, log
+from flightgeo.service.logs import log
 from flightgeo.service.loop import Service
 from flightgeo.service.settings import load_settings
 from flightgeo_interfaces.endpoints import DEFAULT_INPUT, DEFAULT_OUTPUT, DEFAULT_STATE
@@ -39,7 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    configure_logging(expendable=True)
     # A signal during the start waits for its handler. ZeroMQ's threads inherit the mask, and keep it.
     signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
     settings = load_settings(arguments.config)
@@ -51,6 +50,6 @@ def run(arguments: argparse.Namespace) -> int:
     gc.freeze()
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     if (reason := service.run()) is not None:
-        log.error("stopped_unsaved", reason=reason)
+        log("error", "stopped_unsaved", reason=reason)
         return EXIT_UNSAVED
     return 0

@@ -113,7 +113,7 @@ class CatchUp:
             fixes = page.result()
         except (TimeoutError, InputError) as error:
             if not self._has_complained:
-                log.warning("catch_up_failed", reason=str(error))
+                log("warning", "catch_up_failed", reason=str(error))
             self._has_complained = reading.is_void = True
             self._status = None  # Ask again only once the service shows that it is alive.
             self._due_s = now_s + (_RETRY_AFTER_REFUSAL_S if isinstance(error, CommandError) else 0.0)
@@ -133,4 +133,4 @@ class CatchUp:
         self._reading = None
         if not self._is_owed:
             self._downlink.end_catch_up(reading.existing)
-            log.info("caught_up", emitters=self._downlink.emitter_count)
+            log("info", "caught_up", emitters=self._downlink.emitter_count)

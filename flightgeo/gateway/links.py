@@ -182,7 +182,7 @@ class TcpLink(Link):
                 packets += peer.scanner.finish()
                 peer.socket.close()
                 self._peers.remove(peer)
-                log.info("contact_ended", peer=peer.name, reason=peer.ended)
+                log("info", "contact_ended", peer=peer.name, reason=peer.ended)
             damaged += peer.scanner.damaged
             peer.scanner.damaged = 0
         return Arrivals(packets, damaged, new_contact)
@@ -204,7 +204,7 @@ class TcpLink(Link):
         for option in _TCP_OPTIONS:
             connection.setsockopt(*option)
         self._peers.append(_Peer(connection, f"{place[0]}:{place[1]}"))
-        log.info("contact_began", peer=self._peers[-1].name)
+        log("info", "contact_began", peer=self._peers[-1].name)
         if len(self._peers) > limits.MAX_LINK_PEERS:
             self._peers[0].ended = "a newer peer took its place"
         return True

@@ -51,7 +51,7 @@ class Gateway:
         self._started_s = self._service_heard_s = self._reconnected_s = time.monotonic()
         self._status_due_s = self._service_status_due_s = 0.0
         self._stopping = False
-        log.info("started", link=link, output=service.output, status_period_s=self._status_period_s)
+        log("info", "started", link=link, output=service.output, status_period_s=self._status_period_s)
 
     def stop(self) -> None:
         """Make `run` return. Safe in a signal handler."""

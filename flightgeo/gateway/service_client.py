@@ -45,7 +45,7 @@ class Feed(Subscriber):
         try:
             return self.receive(0.0)
         except MessageError as error:
-            log.warning("message_skipped", reason=str(error))
+            log("warning", "message_skipped", reason=str(error))
             return None
 
     def reconnect(self) -> None:

@@ -149,4 +149,4 @@ class Uplink:
             self._downlink.add_complaint(outcome, ack)
         else:
             self._downlink.add_reply(ack)
-            log.info("command", **told, **command.arguments)
+            log("info", "command", **told, **command.arguments)

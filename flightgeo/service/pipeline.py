@@ -171,7 +171,7 @@ class Pipeline:
                 self.store.save_fix(StoredFix(fields["seq"], fields["emitter"], frames[1]))
             elif topic == "event":
                 details = {key: value for key, value in fields.items() if key not in _NOT_LOGGED}
-                getattr(log, fields["severity"])(fields["code"], **details)
+                log(fields["severity"], fields["code"], **details)
             self._unpublished.append(frames)
             if self.recorder is not None:
                 self.recorder.add(*frames)
