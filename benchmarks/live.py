@@ -69,7 +69,7 @@ class Link:
         return int(status.partition("VmRSS:")[2].split()[0]) / 1024
 
     def written_bytes(self) -> int:
-        """By all its calls of `write`. Beside the state folder, that is a few bytes to wake ZeroMQ's thread."""
+        """By all its calls of `write`. Only a few bytes, which wake ZeroMQ, go to no state file."""
         return int(Path(f"/proc/{self.process.pid}/io").read_text().partition("wchar:")[2].split()[0])
 
     def _wait_for(self, topic: bytes, count: int) -> None:
