@@ -118,11 +118,14 @@ class Health:
         own.cause, own.blamed_at = cause, own.judged
 
     def _judge(self, sat: str, own: SatelliteHealth, faults: list[tuple[float, str, str]]) -> None:
-        its_own = [(probability, kind) for probability, kind, owner in faults if owner == sat]
-        own_share = sum([probability for probability, _ in its_own])
-        shared = sum([probability for probability, kind, owner in faults if not owner and kind in _CAUSES])
+        own_share, shared, likeliest = 0.0, 0.0, ""
+        for probability, kind, owner in faults:
+            if owner == sat:
+                own_share, likeliest = own_share + probability, likeliest or kind
+            elif not owner and kind in _CAUSES:
+                shared += probability
         if own_share > shared and own_share + shared >= _BLAMED:
-            self.blame(sat, _CAUSES[its_own[0][1]])
+            self.blame(sat, _CAUSES[likeliest])
         elif (
             own.left_out_share > _SUSPECT_SHARE and own.judged >= _LEAST_DETECTIONS and self._stands_out(own)
         ):

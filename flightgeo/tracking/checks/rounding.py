@@ -33,7 +33,7 @@ class Rounding:
 
 def time_step_ns(t_ns: int, sigma_ns: float) -> float:
     """The coarsest grid that a time lies on, of whole nanoseconds or of binary fractions of a second."""
-    step_ns, within_ns = float(math.gcd(t_ns, _ROUND)), t_ns % _BILLION
+    step_ns, within_ns = _round_divisor(t_ns), t_ns % _BILLION
     bits = min(
         int(math.log(_BILLION / (SIGMAS_A_STEP * max(sigma_ns, 1.0))) / math.log(2.0)), _FINEST_FRACTION
     )
@@ -46,4 +46,13 @@ def time_step_ns(t_ns: int, sigma_ns: float) -> float:
 def frequency_step_mhz(freq_hz: float) -> float:
     """The same for a frequency, in millihertz."""
     millihertz = int(freq_hz * 1e3 + 0.5)
-    return float(math.gcd(millihertz, _ROUND)) if abs(freq_hz * 1e3 - millihertz) < 1e-3 else 0.0
+    return _round_divisor(millihertz) if abs(freq_hz * 1e3 - millihertz) < 1e-3 else 0.0
+
+
+def _round_divisor(value: int) -> float:
+    """Its greatest common divisor with `_ROUND`. Compiled, this is far quicker than `math.gcd`."""
+    divisor = 1
+    for factor in (2, 5):
+        while value % (divisor * factor) == 0 and _ROUND % (divisor * factor) == 0:
+            divisor *= factor
+    return float(divisor)

@@ -90,5 +90,5 @@ def _carried(state: State, t_ns: int) -> Vec3:
 
 def _doubt_m(state: State, t_ns: int) -> float:
     age_s = (t_ns - state.t_ns) * 1e-9
-    xx, _, _, yy, _, zz = state.covariance_m2
-    return 0.5 * _GRAVITY_MPS2 * age_s * age_s + 4.0 * math.sqrt(max(xx + yy + zz, 0.0))
+    variance_m2 = state.covariance_m2[0] + state.covariance_m2[3] + state.covariance_m2[5]
+    return 0.5 * _GRAVITY_MPS2 * age_s * age_s + 4.0 * math.sqrt(max(variance_m2, 0.0))

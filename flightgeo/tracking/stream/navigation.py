@@ -97,6 +97,8 @@ class Satellite:
     def awaits_state(self, t_ns: int) -> bool:
         """Whether its next state could be the one that `at` lacks."""
         at = self._after(t_ns)
+        if at and self.states[at - 1].is_sound and t_ns - self.states[at - 1].t_ns <= _PROPAGATION_NS:
+            return False  # As for most pulses, and this spares working the state out.
         has_next = at < len(self.states) and self.times_ns[at] - t_ns < AGREEMENT_NS
         return not has_next and self.nearest(t_ns) is not None and self.at(t_ns) is None
 
@@ -159,13 +161,14 @@ class Satellite:
 
     def _after(self, t_ns: int) -> int:
         """The index of the first state later than `t_ns`."""
-        if not self.times_ns or t_ns >= self.times_ns[-1]:
-            return len(self.times_ns)
+        count = len(self.states)
+        if count == 0 or t_ns >= self.states[count - 1].t_ns:
+            return count
         return bisect_right(self.times_ns, t_ns)
 
     def _nearest(self, t_ns: int) -> int:
-        at = self._after(t_ns)
-        if at == len(self.times_ns) or (at and t_ns - self.times_ns[at - 1] <= self.times_ns[at] - t_ns):
+        at, states = self._after(t_ns), self.states
+        if at == len(states) or (at and t_ns - states[at - 1].t_ns <= states[at].t_ns - t_ns):
             return at - 1
         return at
 
