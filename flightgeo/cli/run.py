@@ -1,7 +1,6 @@
 """`flightgeo run`: the long-running service."""
 
 import argparse
-import gc
 import signal
 from pathlib import Path
 
@@ -13,8 +12,6 @@ from flightgeo_interfaces.endpoints import DEFAULT_INPUT, DEFAULT_OUTPUT, DEFAUL
 EXIT_UNSAVED = 3
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
-# A batch makes thousands of short-lived objects, and none in a cycle.
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,8 +44,6 @@ def run(arguments: argparse.Namespace) -> int:
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: service.stop())
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
-    gc.freeze()
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     if (reason := service.run()) is not None:
         log("error", "stopped_unsaved", reason=reason)
         return EXIT_UNSAVED

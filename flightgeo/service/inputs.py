@@ -3,6 +3,7 @@
 import sys
 import time
 from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, Final
 
@@ -101,9 +102,9 @@ class Inputs:
         self.is_closed = False  # Only what has been read ahead is still handed out.
         self._silent_after_s = settings.silent_after_s
         self._report = report
-        self._waiting: deque[list[bytes]] = deque()
+        self._waiting: deque[tuple[list[bytes], int]] = deque()  # each with its size
         self._waiting_bytes = 0
-        self._read_s = 0.0
+        self._read_due_s = 0.0
 
     @property
     def has_read_ahead(self) -> bool:
@@ -113,29 +114,35 @@ class Inputs:
         self.read_ahead()
         return bool(self._waiting)
 
-    def take(self) -> list[bytes] | None:
-        """The next message, if one is waiting."""
-        self.read_ahead()
-        if not self._waiting:
-            return None
-        frames = self._waiting.popleft()
-        self._waiting_bytes -= sum(map(len, frames))
-        return frames
+    def batch(self, deadline_s: float) -> Iterator[list[bytes]]:
+        """The messages that are waiting, and those that come meanwhile, for one slice of work."""
+        waiting, now_s = self._waiting, time.monotonic()
+        for _ in range(limits.MAX_BATCH_MESSAGES):
+            if not waiting or now_s >= self._read_due_s:
+                self.read_ahead()
+                if not waiting:
+                    return
+            frames, size_bytes = waiting.popleft()
+            self._waiting_bytes -= size_bytes
+            yield frames
+            if (now_s := time.monotonic()) > deadline_s:
+                return
 
     def read_ahead(self) -> None:
         """Take messages from each input in turn, until none has any or the queue is full. Call it often."""
-        now_s = time.monotonic()
-        if self.is_closed or (self._waiting and now_s - self._read_s < _READ_AHEAD_PERIOD_S):
+        waiting, now_s = self._waiting, time.monotonic()
+        if self.is_closed or (waiting and now_s < self._read_due_s):
             return
-        self._read_s = now_s
+        self._read_due_s = now_s + _READ_AHEAD_PERIOD_S
         turns = deque(self.links)
-        while turns and len(self._waiting) < limits.MAX_INPUT_QUEUE:
+        while turns and len(waiting) < limits.MAX_INPUT_QUEUE:
             if self._waiting_bytes >= limits.MAX_INPUT_QUEUE_BYTES:
                 break
             link = turns.popleft()
             if (frames := receive(link.socket)) is not None:
-                self._waiting.append(frames)
-                self._waiting_bytes += sum(map(len, frames))
+                size_bytes = sum(map(len, frames))
+                waiting.append((frames, size_bytes))
+                self._waiting_bytes += size_bytes
                 link.spoke_s, link.has_spoken = now_s, True
                 turns.append(link)
         if turns:  # The next call begins with those that were kept waiting.

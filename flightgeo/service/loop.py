@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Final
 
@@ -12,6 +11,7 @@ import zmq
 from flightgeo import limits
 from flightgeo.service import bus, commands, events
 from flightgeo.service.control import ControlSocket
+from flightgeo.service.garbage import collect_young_garbage
 from flightgeo.service.inputs import Inputs
 from flightgeo.service.pipeline import Pipeline
 from flightgeo.service.security import Gate
@@ -102,39 +102,35 @@ class Service:
     def _take_batch(self) -> None:
         """Handle what is already waiting, so that it all shares one commit."""
         pipeline, heard = self._pipeline, False
-        with self._slice() as is_over:
-            for count, frames in enumerate(iter(self._inputs.take, None), 1):
-                heard |= pipeline.take(frames)
-                if count == limits.MAX_BATCH_MESSAGES or is_over() or pipeline.tracker.is_full:
-                    break
+        began_s, fixes_before = time.monotonic(), pipeline.health.fixes
+        take, tracker, is_recording = pipeline.take, pipeline.tracker, pipeline.recorder is not None
+        for frames in self._inputs.batch(began_s + limits.MAX_BATCH_S):
+            heard |= take(frames)
+            if tracker.is_full or (is_recording and pipeline.has_full_chunk):
+                break
+        self._end_slice(began_s, fixes_before)
         if heard:
             self._silence_due_s = time.monotonic() + SILENCE_S
         else:
             self._notice_silence()  # A flood of malformed messages must not keep a pulse waiting.
 
     def _work_off_backlog(self) -> None:
-        with self._slice() as is_over:
-            while self._pipeline.tracker.has_backlog:
-                self._pipeline.tick("work")
-                self._inputs.read_ahead()
-                if is_over():
-                    break
+        pipeline = self._pipeline
+        began_s, fixes_before = time.monotonic(), pipeline.health.fixes
+        while pipeline.tracker.has_backlog:
+            pipeline.tick("work")
+            self._inputs.read_ahead()
+            if time.monotonic() > began_s + limits.MAX_BATCH_S or pipeline.has_full_chunk:
+                break
+        self._end_slice(began_s, fixes_before)
 
-    @contextmanager
-    def _slice(self) -> Iterator[Callable[[], bool]]:
-        """Gives a function that says when to stop. What was done is then committed and published."""
-        pipeline, recorder, now_s = self._pipeline, self._pipeline.recorder, time.monotonic
-        began_s, fixes_before = now_s(), pipeline.health.fixes
-        deadline_s = began_s + limits.MAX_BATCH_S
-
-        def has_full_chunk() -> bool:
-            return recorder is not None and recorder.has_full_chunk
-
-        yield lambda: now_s() > deadline_s or has_full_chunk()
-        if pipeline.has_outputs or has_full_chunk():
+    def _end_slice(self, began_s: float, fixes_before: int) -> None:
+        """Commit and publish what it has done."""
+        pipeline = self._pipeline
+        if pipeline.has_outputs or pipeline.has_full_chunk:
             self._publish()
         if pipeline.health.fixes != fixes_before:
-            pipeline.health.add_latency(now_s() - began_s)
+            pipeline.health.add_latency(time.monotonic() - began_s)
 
     def _notice_silence(self) -> None:
         """Call only after finding no telemetry, so that a stall of our own is not taken for silence."""
@@ -158,6 +154,7 @@ class Service:
         pipeline, now_s = self._pipeline, time.monotonic()
         self._housekeeping_due_s = now_s + _HOUSEKEEPING_PERIOD_S
         self._notifier.feed_watchdog()
+        collect_young_garbage()
         self._check_links()
         self._output.notice_subscribers()
         # The first subscriber need not wait a second to learn that the service is ready.

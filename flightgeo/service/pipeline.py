@@ -14,7 +14,7 @@ from flightgeo.service.logs import log
 from flightgeo.service.outbox import Outbox
 from flightgeo.service.recording.file_format import TICKS
 from flightgeo.service.settings import Settings
-from flightgeo.service.store.rows import StoredFix
+from flightgeo.service.store.rows import Progress, StoredFix
 from flightgeo.service.store.store import Store
 from flightgeo.service.systemd import Notifier
 from flightgeo.tracking.events import EventKind, Output, event
@@ -53,6 +53,11 @@ class Pipeline:
     @property
     def has_outputs(self) -> bool:
         return bool(self._unpublished or self._reports)
+
+    @property
+    def has_full_chunk(self) -> bool:
+        """Whether the recorder holds as much as it should between commits."""
+        return self.recorder is not None and self.recorder.has_full_chunk
 
     def take(self, frames: list[bytes]) -> bool:
         """Handle one message from the bus. Returns whether it was well formed."""
@@ -99,14 +104,12 @@ class Pipeline:
 
     def save(self, *, for_restart: bool = False) -> None:
         """With `for_restart`, also navigation and waiting pulses, which change too often for each commit."""
-        self.tracker.flush()
-        era, era_began_ns = self.tracker.era
-        self.store.progress = self.store.progress._replace(
-            time_ns=self.tracker.time_ns,
-            next_fix=self.outbox.next_seq["fix"],
-            era=era,
-            era_began_ns=era_began_ns,
-            snapshot=self.tracker.snapshot() if for_restart else None,
+        tracker, before = self.tracker, self.store.progress
+        tracker.flush()
+        snapshot = tracker.snapshot() if for_restart else None
+        next_fix = self.outbox.next_seq["fix"]
+        self.store.progress = Progress(
+            tracker.time_ns, next_fix, before.next_recording, *tracker.era, snapshot, before.commits
         )
         self.store.commit(fold=for_restart)
 

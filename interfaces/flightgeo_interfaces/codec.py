@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Final, Protocol, TypeVar
+from typing import Any, ClassVar, Final, NoReturn, Protocol, TypeVar
 
 import msgpack
 from pydantic import BaseModel, ValidationError
@@ -77,10 +77,10 @@ def from_map(fields: object) -> Message:
     topic = fields.get("topic")
     if not isinstance(topic, str):
         raise MessageError("topic", "the message has no topic")
-    model = _model_for(topic.encode(errors="replace"), MESSAGES)
+    model = MESSAGES.get(encoded := topic.encode(errors="replace")) or _refuse_topic(encoded)
     if model is Event:  # It keeps unknown fields, and the topic is not one.
         fields = {key: value for key, value in fields.items() if key != "topic"}
-    return _validate(model, topic, fields)
+    return _validate(model, encoded, fields)
 
 
 def decode_as(frames: Sequence[bytes], models: Mapping[bytes, type[M]], max_bytes: int = sys.maxsize) -> M:
@@ -90,14 +90,14 @@ def decode_as(frames: Sequence[bytes], models: Mapping[bytes, type[M]], max_byte
     topic, body = frames
     if len(body) > max_bytes:
         raise MessageError("oversize", f"{len(body)} bytes, and the limit is {max_bytes}")
-    model = _model_for(topic, models)
+    model = models.get(topic) or _refuse_topic(topic)
     try:
         fields = _unpack(body)
     except (ValueError, TypeError, OverflowError, RecursionError) as error:
         raise MessageError("encoding", f"the body is not msgpack ({type(error).__name__})") from None
     if type(fields) is not dict:
         raise MessageError("encoding", "the body is not a map")
-    return _validate(model, topic.decode(), fields)
+    return _validate(model, topic, fields)
 
 
 def _unpack(body: bytes) -> object:
@@ -112,21 +112,18 @@ def _text_keyed(pairs: list[tuple[object, object]]) -> dict[str, object]:
     return {key: value for key, value in pairs if isinstance(key, str)}
 
 
-def _model_for(topic: bytes, models: Mapping[bytes, type[M]]) -> type[M]:
-    model = models.get(topic)
-    if model is None:
-        quoted = topic[:_MAX_QUOTED_LENGTH].decode(errors="replace")
-        raise MessageError("topic", f"unknown topic '{quoted}'")
-    return model
+def _refuse_topic(topic: bytes) -> NoReturn:
+    quoted = topic[:_MAX_QUOTED_LENGTH].decode(errors="replace")
+    raise MessageError("topic", f"unknown topic '{quoted}'")
 
 
-def _validate(model: type[M], topic: str, fields: dict[Any, Any]) -> M:
+def _validate(model: type[M], topic: bytes, fields: dict[Any, Any]) -> M:
     try:
         # `model_validate` makes this same call, at half as much again.
         message: M = model.__pydantic_validator__.validate_python(fields)
     except ValidationError as error:
         # The input stays out of the text: it may nest too deeply to print.
         first = error.errors(include_url=False, include_context=False, include_input=False)[0]
-        place = ".".join([topic, *(str(part)[:_MAX_QUOTED_LENGTH] for part in first["loc"])])
+        place = ".".join([topic.decode(), *(str(part)[:_MAX_QUOTED_LENGTH] for part in first["loc"])])
         raise MessageError("fields", f"{place}: {first['msg'].removeprefix('Value error, ')}") from None
     return message
