@@ -156,17 +156,19 @@ def on_a_terminal(bench, *words):
     return shown.decode()
 
 
-def test_ctl_shows_people_tables_with_dates_and_no_control_characters(running):
-    running.send(one_pass(["a\x1b[2J"]))
-    last = running.fixes(PULSES)[-1]
+def test_ctl_shows_people_tables_with_dates_and_no_control_characters(bench):
+    bench.config.write_text("[input]\nsilent_after_s = 3600")  # On a busy machine, the commands outlast 10 s.
+    bench.start()
+    bench.send(one_pass(["a\x1b[2J"]))
+    last = bench.fixes(PULSES)[-1]
     when = f"{datetime(1980, 1, 6) + timedelta(seconds=last['t_ns'] // SECOND_NS):%Y-%m-%d %H:%M:%S}"
     place = f"{last['modes'][0]['lat_deg']:.4f}°N"
     for words, wanted in (
         (["emitters"], ["a\\x1b[2J", when]),
         (["fixes"], ["resolved", when, place]),
         (["fix", "a\x1b[2J"], ["10 pulses", when, place, "S3"]),
-        (["status"], ["running", when[:16], "30 toa", running.input, "S3"]),
+        (["status"], ["running", when[:16], "30 toa", bench.input, "S3"]),
     ):
-        shown = on_a_terminal(running, *words)
+        shown = on_a_terminal(bench, *words)
         assert all(text in shown for text in wanted) and "\x1b" not in shown and "t_ns" not in shown, shown
-    assert json.loads(on_a_terminal(running, "emitters", "--json"))["t_ns"] == last["t_ns"]
+    assert json.loads(on_a_terminal(bench, "emitters", "--json"))["t_ns"] == last["t_ns"]
