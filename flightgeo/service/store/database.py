@@ -83,6 +83,7 @@ class Database:
             database._execute("PRAGMA journal_mode = WAL")
             database._execute("PRAGMA synchronous = NORMAL")  # `empty_log` syncs.
             database._execute("PRAGMA journal_size_limit = 8000000")
+            database._execute("PRAGMA cache_size = -256")  # KiB. The kernel keeps the pages anyway.
             database._execute("PRAGMA temp_store = MEMORY")
             # Some builds zero each page that is freed, and a large delete then swells the log.
             database._execute("PRAGMA secure_delete = FAST")

@@ -69,16 +69,17 @@ class Journal:
 
     def append(self, base: int, changes: dict[str, Change], progress: Progress) -> None:
         """One commit. After a failure, or after `read`, it takes no more until `remove`."""
-        records = b"".join(
-            [self._record((name, each.deletes, each.bank, each.fix)) for name, each in changes.items()]
-        )
-        data = self._record((len(records), base, progress)) + records
+        data = bytearray()
+        for name, change in changes.items():
+            data += self._record((name, change.deletes, change.bank, change.fix))
+        data[:0] = self._record((len(data), base, progress))
         if self._file is None:
             self._file = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o640)
             self._measure_room(self._file)
         while data:
             written = os.write(self._file, data)
-            self._size_bytes, data = self._size_bytes + written, data[written:]
+            self._size_bytes += written
+            del data[:written]
         if self._sync_always:
             self.sync()
         self.base, self.progress = base, progress
