@@ -1,5 +1,8 @@
 """Banks come back exactly, and damage or an error costs only its own."""
 
+import gc
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -121,3 +124,21 @@ def test_resetting_an_emitter_forgets_it_alone():
     )
     assert [flight.tracker.reset_emitter("B"), flight.tracker.reset_emitter("B")] == [True, False]
     assert flight.tracker.latest_fix("B") is None and flight.tracker.latest_fix("other")["pulses"] == 2
+
+
+@pytest.mark.parametrize("pulses", [2, 10])
+def test_reading_a_bank_from_the_archive_leaks_no_memory(pulses):
+    """Compiled, a constructor that is called as `Kind(*fields)` never frees the fields that are a `vec`."""
+    archive = MemoryArchive()
+    flight = Flight(None, archive)
+    flight.send(PAPER.one_pass(BEACON, TEN[:pulses], np.random.default_rng(1), emitter="beacon"))
+    tracker, held_bytes = restarted(flight, archive).tracker, []
+    tracemalloc.start()
+    try:
+        for _ in range(2):
+            assert all(tracker.latest_fix("beacon") for _ in range(100))
+            gc.collect()
+            held_bytes.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+    assert held_bytes[1] - held_bytes[0] < 2_000
