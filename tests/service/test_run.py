@@ -14,8 +14,9 @@ from pathlib import Path
 import jsonschema
 import pytest
 
+from flightgeo.cli.main import GROUND_MODULES
 from flightgeo_interfaces import Publisher, Subscriber, from_map
-from support.service import FLIGHTGEO, PATIENCE_S, flightgeo
+from support.service import FLIGHTGEO, PATIENCE_S, flightgeo, patched
 from support.traffic import PULSES, one_pass, split, unbroken_fixes
 
 SCHEMAS = Path(__file__).parents[2] / "interfaces/schema"
@@ -217,10 +218,12 @@ def test_a_name_from_the_bus_cannot_drive_the_terminal(bench):
     assert not shown.startswith(b"{")
 
 
-def test_the_flight_process_carries_nothing_of_the_ground_extra():
-    code = "import sys, flightgeo.cli.run; print(*sys.modules)"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout.split()
+def test_the_flight_process_carries_nothing_that_only_the_ground_the_paper_or_a_recording_uses(bench):
+    bench.start(
+        command=patched("import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))")
+    )
+    bench.send(one_pass(["named", None]))
+    assert bench.fixes(PULSES) and bench.status() and bench.stop() == 0
+    loaded = set((bench.folder / "log").read_text().splitlines()[-1].split())
     assert "zmq" in loaded
-    assert not {"astropy", "matplotlib", "mcap", "rich", "flightgeo_sim"} & set(loaded)
+    assert not {"asyncio", "flightgeo_sim", "mcap", "numpy", *GROUND_MODULES} & loaded
