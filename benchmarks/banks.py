@@ -1,13 +1,14 @@
-"""The estimator beside its peers, and the tracker's dearest cases. All times are processor time."""
+"""The estimator beside its peers. All times are processor time."""
 
-import gc
+import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from statistics import median
 from typing import Any
 
 import numpy as np
 import traffic
+from effects_peer import FilterPyEffects, heard
 from peers import FilterPyBank, StoneSoupBank, measurement
 from rows import Row
 
@@ -18,16 +19,12 @@ from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.paper import method as paper
 from flightgeo.estimation.paper.method import exact_model
 from flightgeo.geometry.body import EARTH
-from flightgeo.geometry.orbits import KeplerOrbit
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.tracker import Tracker
-from flightgeo_interfaces import Nav, Toa
-from flightgeo_sim.scenario import Scenario
 from flightgeo_sim.stream import simulate
-from flightgeo_sim.tables import FaultTables, MultipathTable
 
 RUNS = 200
-EMITTERS_A_ROUND = 5
+EMITTERS_A_ROUND = 20
 
 
 class OurBank:
@@ -50,90 +47,81 @@ def _seconds(step: Callable[[Any], object], inputs: list[Any]) -> float:
     return time.thread_time() - began_s
 
 
-def against_peers() -> Iterator[Row]:
+def _paper_pass(seed: int) -> tuple[Bank, list[Pulse], np.ndarray]:
+    """The bank after the first pulse, the other pulses, and the truth."""
+    run = simulate(traffic.PAPER, seed)
+    first, *others = traffic.pulses_of(run)
+    return paper.advance(Bank(exact_model(EARTH)), first), others, np.array(run.truths[-1].pos_m)
+
+
+def unit_s() -> float:
+    """One update of FilterPy's two-mode bank, on this machine as it runs just now."""
+    start, pulses, _ = _paper_pass(0)
+    arrays = [measurement(pulse) for pulse in pulses]
+    return median(_seconds(FilterPyBank(modes(start, False)).update, arrays) for _ in range(50)) / len(arrays)
+
+
+def two_modes() -> Iterator[Row]:
     """The contenders take turns run by run, so that a busy machine slows them alike."""
-    settings = TrackerSettings()
-    spent_s = dict.fromkeys(["ours", "FilterPy", "Stone Soup", "default", "young"], 0.0)
-    errors_m2 = dict.fromkeys(["ours", "FilterPy", "Stone Soup"], 0.0)
-    anywhere = traffic.variant()
+    spent_s = dict.fromkeys(["flightgeo", "FilterPy", "Stone Soup"], 0.0)
+    errors_m2 = spent_s.copy()
     for seed in range(RUNS):
-        run = simulate(traffic.PAPER, seed)
-        pulses = traffic.pulses_of(run)
-        start = paper.advance(Bank(exact_model(EARTH)), pulses[0])
-        arrays = [measurement(pulse) for pulse in pulses[1:]]
+        start, pulses, truth_m = _paper_pass(seed)
+        arrays = [measurement(pulse) for pulse in pulses]
         for name, bank, inputs in (
-            ("ours", OurBank(start), pulses[1:]),
+            ("flightgeo", OurBank(start), pulses),
             ("FilterPy", FilterPyBank(modes(start, False)), arrays),
             ("Stone Soup", StoneSoupBank(modes(start, False)), arrays),
         ):
             spent_s[name] += _seconds(bank.update, inputs) / len(inputs) / RUNS
-            errors_m2[name] += np.sum((bank.mean_m() - run.truths[-1].pos_m) ** 2) / RUNS
-
-        settled = Bank(settings.model_for("B"))
-        for pulse in pulses[:-1]:
-            settled = advance(settled, pulse)[0]
-        again = [pulses[-1]] * 10
-        spent_s["default"] += _seconds(lambda pulse, bank=settled: advance(bank, pulse), again) / 10 / RUNS
-        for k in range(EMITTERS_A_ROUND):
-            messages = simulate(anywhere, seed * EMITTERS_A_ROUND + k).messages
-            spent_s["young"] += _seconds(Tracker(settings).handle, messages) / EMITTERS_A_ROUND / RUNS
-
-    for name, label in (("ours", "flightgeo"), ("FilterPy", "FilterPy"), ("Stone Soup", "Stone Soup")):
-        yield Row(f"Two-mode update, {label}, µs", spent_s[name] * 1e6)
+            errors_m2[name] += np.sum((bank.mean_m() - truth_m) ** 2) / RUNS
+    for name in spent_s:
+        yield Row(f"Two-mode update, {name}, µs", spent_s[name] * 1e6)
     for peer in ("FilterPy", "Stone Soup"):
-        yield Row(f"RMS error / {peer}'s", (errors_m2["ours"] / errors_m2[peer]) ** 0.5, 0.97, 1.03)
-        yield Row(f"Two-mode update, times as fast as {peer}", spent_s[peer] / spent_s["ours"], low=5)
-    yield Row("Settled update on default settings, µs", spent_s["default"] * 1e6)
-    yield Row(
-        "First ten pulses, whole tracker, in FilterPy updates",
-        spent_s["young"] / spent_s["FilterPy"],
-        high=40,
-    )
+        yield Row(f"RMS error / {peer}'s", (errors_m2["flightgeo"] / errors_m2[peer]) ** 0.5, 0.97, 1.03)
+        yield Row(f"Two-mode update, times as fast as {peer}", spent_s[peer] / spent_s["flightgeo"], low=20)
 
 
-def _times_s(messages: list[Nav | Toa], settings: dict[str, Any] | None = None) -> list[float]:
-    """The time of each message that gave a fix."""
-    tracker, times_s = Tracker(TrackerSettings.model_validate(settings or {})), []
-    gc.freeze()  # the input is not the tracker's to collect
-    for message in messages:
-        began_s = time.thread_time()
-        outputs = tracker.handle(message)
-        fixes = sum(topic == "fix" for topic, _ in outputs)
-        times_s += [(time.thread_time() - began_s) / max(fixes, 1)] * fixes
-    gc.unfreeze()
-    return times_s
+class OurEffects:
+    def __init__(self, bank: Bank) -> None:
+        self.bank = bank
+
+    def update(self, pulse: Pulse) -> None:
+        self.bank = advance(self.bank, pulse)[0]
 
 
-def _with_multipath(scenario: Scenario, share: float) -> Scenario:
-    faults = FaultTables(multipath=[MultipathTable(share=share)])
-    return replace(scenario, file=scenario.file.model_copy(update={"fault": faults}))
+def every_effect() -> Iterator[Row]:
+    """Both carry one settled filter through the second half of a pass, and must end at the same place."""
+    ours_s = theirs_s = 0.0
+    gaps, updates = [], 0
+    scenario = traffic.variant(300.0, True, period_s=5.0)
+    for seed in range(RUNS // 4):
+        pulses = traffic.pulses_of(simulate(scenario, seed))
+        earlier, later = pulses[: len(pulses) // 2], pulses[len(pulses) // 2 :]
+        ours = OurEffects(Bank(TrackerSettings().model_for("B")))
+        _seconds(ours.update, earlier)
+        if len(ours.bank.filters) != 1:
+            continue
+        theirs = FilterPyEffects(ours.bank.leader(), [each.sat for each in later[0].receptions])
+        arrays = [heard(pulse) for pulse in later]
+        ours_s += _seconds(ours.update, later)
+        theirs_s += _seconds(theirs.update, arrays)
+        updates += len(later)
+        leader = ours.bank.leader()
+        gap_m = np.linalg.norm(theirs.position_m() - leader.centre().position_m)
+        gaps.append(gap_m / leader.spread().major_m2 ** 0.5)
+    yield Row("Settled update with every effect, flightgeo, µs", ours_s / updates * 1e6)
+    yield Row("Settled update with every effect, FilterPy, µs", theirs_s / updates * 1e6)
+    yield Row("Median gap between their fixes, sigmas", median(gaps), high=0.1)
+    yield Row("Settled update with every effect, times as fast as FilterPy", theirs_s / ours_s, low=10)
 
 
-def worst_pulses() -> Iterator[Row]:
-    yield Row("Worst pulse, clean data, ms", max(_times_s(traffic.crowd(1_000, 10).messages)) * 1e3)
-    times_s = _times_s(simulate(_with_multipath(traffic.variant(count=200), 0.1), 1).messages)
-    yield Row("Mean pulse of young banks, a tenth of detections late, ms", float(np.mean(times_s)) * 1e3)
-    yield Row("Worst pulse, a tenth of detections late, ms", max(times_s) * 1e3)
-
-
-def unnamed_pulses() -> Iterator[Row]:
-    for count in (100, 1_000):
-        beacons = {"named": False, "period_spread_s": 2.0, "jitter_s": 0.5, "carrier_sigma_hz": 1e3}
-        times_s = _times_s(traffic.crowd(count, 12, receiver={"freq_sigma_hz": 0.2}, **beacons).messages)
-        yield Row(
-            f"Unnamed pulse among {count:,} emitters in view, µs",
-            float(np.median(times_s[-2 * count :])) * 1e6,
-        )
-
-
-def many_receivers() -> Iterator[Row]:
-    """The dearest pulses of all: a state for every satellite's clock and orbit, and bad detections."""
-    for count, orbit_m in ((8, 0.0), (64, 0.0), (64, 100.0)):
-        orbits = {
-            f"S{k}": KeplerOrbit(EARTH, traffic.PAPER.start_ns, 7_078e3, 0, 50, k % 8 - 4, 0, k // 8 - k % 3)
-            for k in range(count)
-        }
-        scenario = _with_multipath(replace(traffic.variant(count=2, pulses=3), orbits=orbits), 0.05)
-        times_s = _times_s(simulate(scenario, 1).messages, {"navigation": {"bias_sigma_m": orbit_m}})
-        errors = "clock and orbit errors" if orbit_m else "clock errors"
-        yield Row(f"Worst pulse, {count} receivers with {errors}, 5 % late, ms", max(times_s) * 1e3)
+def first_pulses() -> Iterator[Row]:
+    for frequencies, label, most in ((False, "times", 20.0), (True, "times and frequencies", math.inf)):
+        anywhere, units = traffic.variant(100.0, frequencies), []
+        for first in range(0, RUNS, EMITTERS_A_ROUND):
+            seeds = range(first, first + EMITTERS_A_ROUND)
+            streams = [simulate(anywhere, seed).messages for seed in seeds]
+            spent_s = sum(_seconds(Tracker(TrackerSettings()).handle, messages) for messages in streams)
+            units.append(spent_s / len(streams) / unit_s())
+        yield Row(f"A new emitter's first ten pulses, {label}, units", float(np.mean(units)), high=most)

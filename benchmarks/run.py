@@ -9,14 +9,17 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the peers too: threads only slow
 
 import banks
 import live
+import worst
 
 from flightgeo.estimation.build import KERNEL
 
 PARTS = {
-    "peers": banks.against_peers,
-    "worst": banks.worst_pulses,
-    "receivers": banks.many_receivers,
-    "unnamed": banks.unnamed_pulses,
+    "peers": banks.two_modes,
+    "effects": banks.every_effect,
+    "young": banks.first_pulses,
+    "worst": worst.few_receivers,
+    "receivers": worst.many_receivers,
+    "unnamed": worst.unnamed_pulses,
     "relay": live.against_the_relay,
     "scale": live.at_scale,
 }

@@ -13,20 +13,19 @@ from flightgeo.tracking.stream.pulses import pulse_of
 from flightgeo_interfaces import Nav, Toa
 from flightgeo_sim.scenario import Scenario, load_scenario
 from flightgeo_sim.stream import Run, simulate
-from flightgeo_sim.tables import BeaconTable
+from flightgeo_sim.tables.beacon import BeaconTable
 
 PAPER = load_scenario("paper")
+REAL_WORLD = load_scenario("real-world")
 
 
-def variant(duration_s: float = 100.0, receiver: dict[str, Any] | None = None, **beacon: Any) -> Scenario:
-    """The paper's scenario with beacons drawn from the footprint."""
-    file = PAPER.file.model_copy(
-        update={
-            "beacon": [BeaconTable(name="B", in_view_s=duration_s, **beacon)],
-            "receiver": PAPER.file.receiver.model_copy(update=receiver),
-        }
-    )
-    return replace(PAPER, file=file, passes_ns=[(PAPER.start_ns, PAPER.start_ns + int(duration_s * 1e9))])
+def variant(duration_s: float = 100.0, frequencies: bool = False, **beacon: Any) -> Scenario:
+    """Beacons drawn from the footprint: the paper's, or with frequencies those of the real world."""
+    base = REAL_WORLD if frequencies else PAPER
+    table = base.file.beacon[0] if frequencies else BeaconTable(name="B")
+    table = table.model_copy(update={"name": "B", "in_view_s": duration_s, **beacon})
+    file = base.file.model_copy(update={"beacon": [table]})
+    return replace(base, file=file, passes_ns=[(base.start_ns, base.start_ns + int(duration_s * 1e9))])
 
 
 def crowd(count: int, pulses: int, period_s: float = 10.0, **beacon: Any) -> Run:
@@ -43,7 +42,9 @@ def pulses_of(run: Run) -> list[Pulse]:
             satellite = formation.satellites.setdefault(nav.sat, Satellite(nav.sat, EARTH))
             satellite.add(State(nav.t_ns, vec3(nav.pos_m), vec3(nav.vel_mps), covariance_m2, 0.0), 0)
     heard = [
-        Detection(toa.sat, toa.t_ns, toa.sigma_ns, 0.0, 0.0) for toa in run.messages if isinstance(toa, Toa)
+        Detection(toa.sat, toa.t_ns, toa.sigma_ns, toa.freq_hz or 0.0, toa.freq_sigma_hz or 0.0)
+        for toa in run.messages
+        if isinstance(toa, Toa)
     ]
     size = len(formation.satellites)
     return [pulse_of(heard[i : i + size], formation) for i in range(0, len(heard), size)]

@@ -2,6 +2,7 @@
 
 import math
 
+from flightgeo.estimation.filter.matrices import zeros
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.prediction import predict, window
 from flightgeo.estimation.filter.pulse import Pulse
@@ -24,7 +25,7 @@ def error_bounds_m(model: Model, position_m: Vec3, pulses: list[Pulse]) -> list[
     for pulse in pulses:
         predict(hypothesis, model, pulse)
         update(hypothesis, model, pulse, 0)
-        hypothesis.state.mean = [0.0] * hypothesis.layout.size  # measured values must not move the place
+        hypothesis.state.mean = zeros(hypothesis.layout.size)  # measured values must not move the place
         model.localise(hypothesis)
         spread = hypothesis.spread()
         is_open = spread.major_m2 > (0.5 * radius_m) ** 2

@@ -18,6 +18,7 @@ from flightgeo.estimation.faults.catalogue import (
     UNEXPLAINED,
 )
 from flightgeo.estimation.faults.weighing import probability_of
+from flightgeo.estimation.filter.matrices import vector
 from flightgeo.estimation.filter.prediction import PASS_GAP_NS
 from flightgeo.estimation.filter.pulse import METRES_PER_NS, Pulse
 from flightgeo.estimation.records import values
@@ -163,7 +164,9 @@ class Calibration:
         if self._is_unsaved:
             self._is_unsaved = False
             evidence = [values(each) for each in self._evidence]
-            data = msgpack.packb([FORMAT, evidence, self._is_reviewed, self._found, self._misplaced])
+            data = msgpack.packb(
+                [FORMAT, evidence, self._is_reviewed, self._found, self._misplaced], default=list
+            )
             newest_ns = max([0] + [each.t_ns for each in self._evidence])
             self._archive.save(StoredTrack(ARCHIVED_AS, newest_ns, False, _ESTABLISHED, data))
 
@@ -177,7 +180,7 @@ class Calibration:
                 version, evidence, self._is_reviewed, self._found, self._misplaced = msgpack.unpackb(data)
                 if version != FORMAT:
                     raise ValueError(f"calibration format {version!r:.20} is not {FORMAT}")
-                self._evidence = [Evidence(*each) for each in evidence]
+                self._evidence = [_revived(each) for each in evidence]
         except Exception as error:  # damage can take any shape
             self.reset()
             self._reports.event(events.CALIBRATION_DAMAGED, {"cause": describe(error)})
@@ -268,6 +271,12 @@ class Calibration:
             self._misplaced, self._is_unsaved = emitter, True
             cause = likely_cause(reference.site, heard_at, pulse.receptions[0])
             self._reports.event(events.REFERENCE_MISPLACED, {"emitter": emitter, "cause": cause})
+
+
+def _revived(packed: list[Any]) -> Evidence:
+    *first, score, information, place_m = packed
+    fields: list[Any] = [*first, vector(score), [vector(row) for row in information], place_m]
+    return Evidence(*fields)
 
 
 def _aged_ns(moment: Moment) -> int:

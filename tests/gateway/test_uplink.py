@@ -37,7 +37,7 @@ class Service:
     def __getattr__(self, name):
         def call(*arguments):
             self.calls.append((name, *arguments))
-            if name in ("status", "emitters", "fix"):
+            if name in ("status", "emitters", "fix", "calibration"):
                 raise CommandError("no\0" * 100)
 
         return call

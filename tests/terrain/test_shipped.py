@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from flightgeo import terrain
 from flightgeo.geometry.body import EARTH, MARS
-from flightgeo.terrain import surfaces
 from flightgeo.terrain.surfaces import ELLIPSOID, land, sea
 from support.elevation_files import answer
 
@@ -100,6 +100,6 @@ def test_a_place_that_is_not_a_number_gets_a_wide_answer():
 
 
 def test_both_grids_together_are_under_a_megabyte():
-    sizes = [path.stat().st_size for path in Path(surfaces.__file__).parent.glob("*.grid")]
+    sizes = [path.stat().st_size for path in Path(terrain.__file__).parent.glob("*.grid")]
     assert len(sizes) == 2
     assert sum(sizes) < 1_000_000

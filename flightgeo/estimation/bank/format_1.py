@@ -12,6 +12,7 @@ from flightgeo.estimation.filter.effect import Effect
 from flightgeo.estimation.filter.gaussian import Gaussian
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ALTITUDE, EMITTER, layout_of
+from flightgeo.estimation.filter.matrices import vector
 from flightgeo.estimation.filter.model import Assumptions, Model
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.estimation.filter.residuals import Residual
@@ -67,7 +68,7 @@ class _Reader:
             Site(model.body, vec3(foot_m), vec3(up), vec3(first), altitude_m),
             t_ns,
             layout_of(blocks),
-            Gaussian(mean, [matrix[i * size + j] for i in range(size) for j in range(i + 1)]),
+            Gaussian(vector(mean), vector([matrix[i * size + j] for i in range(size) for j in range(i + 1)])),
             dict(zip(sats, heard_ns, strict=True)),
             {ALTITUDE: {EMITTER: self._height_prior}},
             log_weight,

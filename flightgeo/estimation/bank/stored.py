@@ -5,11 +5,11 @@ a new effect needs no new format, and nor does a new last field that has a defau
 needs a new `tracking.tracks.track.FORMAT` and a migration.
 """
 
-import struct
 from functools import lru_cache
 from typing import Any, Final
 
 import msgpack
+from librt.vecs import vec
 
 from flightgeo.estimation.bank.bank import Bank
 from flightgeo.estimation.calibration.correction import Correction
@@ -17,6 +17,7 @@ from flightgeo.estimation.calibration.reference import ReferencePass
 from flightgeo.estimation.filter.gaussian import Gaussian
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import Layout, layout_of
+from flightgeo.estimation.filter.matrices import Vector
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.estimation.filter.residuals import Residual
@@ -47,7 +48,7 @@ _RECORDS: Final[dict[bytes, Any]] = {
     b"innovation": Innovation,
 }
 _TAGS: Final = {kind: tag for tag, kind in _RECORDS.items()}
-# Records whose lists of floats are kept as little-endian doubles.
+# Records whose vectors are kept as little-endian doubles.
 _GAUSSIAN: Final = b"gaussian"
 _BIAS: Final = b"bias"
 _LAYOUT: Final = b"layout"
@@ -64,7 +65,7 @@ def plain(record: Any) -> Any:
     if isinstance(record, Gaussian):
         return {_GAUSSIAN: (_doubles(record.mean), _doubles(record.triangle), record.bias)}
     if isinstance(record, SeparateBias):
-        return {_BIAS: [_doubles(numbers) for numbers in values(record)]}
+        return {_BIAS: (_doubles(record.pulls), _doubles(record.score), _doubles(record.information))}
     if isinstance(record, Layout):
         return {_LAYOUT: _packed_layout(record)}
     if isinstance(record, Model):
@@ -126,9 +127,10 @@ def check_size(hypothesis: Hypothesis) -> None:
         raise ValueError("a state has the wrong size")
 
 
-def _doubles(numbers: list[float]) -> bytes:
-    return struct.pack(f"<{len(numbers)}d", *numbers)
+def _doubles(numbers: Vector) -> bytes:
+    """In the processor's own byte order, which is little-endian on every supported one."""
+    return bytes(memoryview(numbers))
 
 
-def _floats(data: bytes) -> list[float]:
-    return list(struct.unpack(f"<{len(data) // 8}d", data))
+def _floats(data: bytes) -> Vector:
+    return vec[float](memoryview(data).cast("d"))

@@ -5,7 +5,17 @@ from typing import Final
 from flightgeo.estimation.faults.catalogue import CLOCK_OFFSET, OSCILLATOR_OFFSET, columns_of
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ABSENT, EMITTER, UP
-from flightgeo.estimation.filter.matrices import Matrix, cholesky, forward, inner
+from flightgeo.estimation.filter.matrices import (
+    Matrix,
+    Vector,
+    cholesky,
+    forward,
+    inner,
+    triangle_index,
+    triangle_of,
+    vector,
+    zeros,
+)
 from flightgeo.estimation.filter.watch import PLACE
 from flightgeo.geometry.vectors import distance, vec3
 
@@ -30,7 +40,7 @@ class Evidence:
         era: int,
         is_reference: bool,
         names: list[str],
-        score: list[float],
+        score: Vector,
         information: Matrix,
         place_m: list[float],
     ) -> None:
@@ -42,20 +52,20 @@ class Evidence:
         self.score = score
         self.information = information
         self.place_m = place_m
-        self._lower: Matrix = []
+        self._lower = zeros(0)
 
     def is_beside(self, other: "Evidence") -> bool:
         """Whether two unknown emitters may be one under two names, or share the error of their ground."""
         is_near = distance(vec3(self.place_m), vec3(other.place_m)) < _SAME_SITE_M
         return is_near and not (self.is_reference or other.is_reference)
 
-    def score_at(self, offsets: Offsets) -> list[float]:
+    def score_at(self, offsets: Offsets) -> Vector:
         """The score of what is left, once those offsets are taken out."""
-        own = [offsets.get(name, 0.0) for name in self.names]
-        return [self.score[i] - inner(row, own) for i, row in enumerate(self.information)]
+        own = vector([offsets.get(name, 0.0) for name in self.names])
+        return vector([self.score[i] - inner(row, own) for i, row in enumerate(self.information)])
 
     def chi_square_at(self, offsets: Offsets) -> float:
-        if not self._lower:
+        if len(self._lower) == 0:
             self._lower = cholesky(with_prior(self.information, [ANY_SIGMA[name[0]] for name in self.names]))
         whitened = forward(self._lower, self.score_at(offsets))
         return inner(whitened, whitened)
@@ -72,10 +82,11 @@ class Evidence:
         )
 
 
-def with_prior(information: Matrix, sigmas: list[float]) -> Matrix:
-    total = [row.copy() for row in information]
+def with_prior(information: Matrix, sigmas: list[float]) -> Vector:
+    """As a triangle."""
+    total = triangle_of(information)
     for i, sigma in enumerate(sigmas):
-        total[i][i] += 1.0 / (sigma * sigma)
+        total[triangle_index(i, i)] += 1.0 / (sigma * sigma)
     return total
 
 
@@ -95,21 +106,21 @@ def evidence_of_watch(
     place = watch.layout.start(PLACE, EMITTER)
     if place != ABSENT:  # earlier passes gave it, and had the same offsets in them
         columns += [place - UP, place - UP + 1]
-    score = [bias.score[k] for k in columns]
-    information = [[bias.information_at(k, m) for m in columns] for k in columns]
+    score = vector([bias.score[k] for k in columns])
+    information = [vector([bias.information_at(k, m) for m in columns]) for k in columns]
     while len(score) > len(names):
         score, information = _marginal(score, information, len(score) - 1, _ANY_PLACE_M)
-    taken_out = [corrected_by.get(name, 0.0) for name in names]
-    score = [score[i] + inner(row, taken_out) for i, row in enumerate(information)]
+    taken_out = vector([corrected_by.get(name, 0.0) for name in names])
+    score = vector([score[i] + inner(row, taken_out) for i, row in enumerate(information)])
     return Evidence(
         emitter, hypothesis.t_ns, era, False, names, score, information, list(hypothesis.site.position_m)
     )
 
 
-def _marginal(score: list[float], information: Matrix, at: int, sigma: float) -> tuple[list[float], Matrix]:
+def _marginal(score: Vector, information: Matrix, at: int, sigma: float) -> tuple[Vector, Matrix]:
     pivot, column = information[at][at] + 1.0 / (sigma * sigma), information[at]
     others = [i for i in range(len(score)) if i != at]
     return (
-        [score[i] - column[i] * score[at] / pivot for i in others],
-        [[information[i][j] - column[i] * column[j] / pivot for j in others] for i in others],
+        vector([score[i] - column[i] * score[at] / pivot for i in others]),
+        [vector([information[i][j] - column[i] * column[j] / pivot for j in others]) for i in others],
     )

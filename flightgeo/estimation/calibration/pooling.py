@@ -11,7 +11,17 @@ from flightgeo.estimation.calibration.evidence import (
     Offsets,
     with_prior,
 )
-from flightgeo.estimation.filter.matrices import Matrix, backward, cholesky, forward, inner, inverse
+from flightgeo.estimation.filter.matrices import (
+    Matrix,
+    Vector,
+    backward,
+    cholesky,
+    forward,
+    inner,
+    inverse,
+    vector,
+    zeros,
+)
 
 # The chance that a receiver is off, and about how far it then is: a microsecond, and ten parts in 10^9.
 _OFF: Final = 0.01
@@ -77,10 +87,10 @@ class Pool:
 
     def _sum(
         self, evidence: list[Evidence], names: list[str], best: Offsets, around: Offsets, now_ns: int
-    ) -> tuple[list[float], Matrix]:
+    ) -> tuple[Vector, Matrix]:
         """The score at `around` and the information, with dissent measured from `best`."""
         index = {name: i for i, name in enumerate(names)}
-        score, information = [0.0] * len(names), [[0.0] * len(names) for _ in names]
+        score, information = zeros(len(names)), [zeros(len(names)) for _ in names]
         for each in evidence:
             weight = math.exp(-max(now_ns - each.t_ns, 0) * 1e-9 / self._tau_s)
             if not each.is_reference:
@@ -93,10 +103,10 @@ class Pool:
                     information[i][j] += weight * each.information[k][m]
         return score, information
 
-    def _standing_out(self, names: list[str], score: list[float], information: Matrix) -> list[str]:
+    def _standing_out(self, names: list[str], score: Vector, information: Matrix) -> list[str]:
         """Forward selection: each step frees the offset that is likeliest, given those freed before."""
-        score, own = score.copy(), [information[i][i] for i in range(len(names))]
-        factors: Matrix = [[] for _ in names]  # the growing Cholesky factor
+        score, own = score[:], [information[i][i] for i in range(len(names))]
+        factors = [zeros(len(names)) for _ in names]  # the growing Cholesky factor
         found: list[str] = []
         while True:
             best, best_log_odds = -1, 0.0
@@ -112,27 +122,27 @@ class Pool:
                     best, best_log_odds = i, log_odds
             if best < 0:
                 return found
-            found.append(names[best])
             pivot = math.sqrt(own[best] + 1.0 / ANY_SIGMA[names[best][0]] ** 2)
-            whitened, row = score[best] / pivot, factors[best].copy()
+            whitened, row = score[best] / pivot, factors[best][: len(found)]
             for i in range(len(names)):
                 factor = (information[i][best] - inner(row, factors[i])) / pivot
-                factors[i].append(factor)
+                factors[i][len(found)] = factor
                 own[i] -= factor * factor
                 score[i] -= factor * whitened
+            found.append(names[best])
 
     def _solved(
-        self, names: list[str], score: list[float], information: Matrix, found: list[str], is_last: bool
+        self, names: list[str], score: Vector, information: Matrix, found: list[str], is_last: bool
     ) -> Estimate:
         kinds = {name[0] for name in found}
         free = [i for i, name in enumerate(names) if name[0] in kinds]
         priors = [(ANY_SIGMA if names[i] in found else _LESSER_SIGMA)[names[i][0]] for i in free]
-        lower = cholesky(with_prior([[information[i][j] for j in free] for i in free], priors))
+        lower = cholesky(with_prior([vector([information[i][j] for j in free]) for i in free], priors))
         offsets = self._known.copy()
-        for k, offset in enumerate(backward(lower, forward(lower, [score[i] for i in free]))):
+        for k, offset in enumerate(backward(lower, forward(lower, vector([score[i] for i in free])))):
             offsets[names[free[k]]] = offsets.get(names[free[k]], 0.0) + offset
         sigmas: Offsets = {}
-        covariance = inverse(lower) if is_last else []
+        covariance = inverse(lower, len(free)) if is_last else []
         for kind in sorted(kinds) if is_last else []:
             own = [k for k, i in enumerate(free) if names[i][0] == kind]
             for k, variance in enumerate(_independent_bound([[covariance[i][j] for j in own] for i in own])):
@@ -141,7 +151,7 @@ class Pool:
         return Estimate(offsets, sigmas, found)
 
 
-def _independent_bound(covariance: Matrix) -> list[float]:
+def _independent_bound(covariance: list[list[float]]) -> list[float]:
     """Variances of independent errors that are no smaller for any difference between receivers.
 
     What all share drops out of differences. The rest is covered by making the diagonal dominant.

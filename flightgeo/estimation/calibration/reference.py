@@ -10,7 +10,7 @@ from flightgeo.estimation.filter.effect import Effect
 from flightgeo.estimation.filter.gaussian import chi_square_quantile
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import CARRIER, MOTION
-from flightgeo.estimation.filter.matrices import cholesky, inner, inverse
+from flightgeo.estimation.filter.matrices import cholesky, inner, inverse, triangle_of, vector
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.prediction import predict, window
 from flightgeo.estimation.filter.pulse import Pulse
@@ -83,11 +83,12 @@ def evidence_of_reference(emitter: str, era: int, hypothesis: Hypothesis) -> Evi
             names.append(prefix + sat)
             states.append(at)
     state, units = hypothesis.state, [ANY_SIGMA[name[0]] for name in names]
-    precision = inverse(cholesky([[state.covariance(i, j) for j in states] for i in states]))
-    mean = [state.mean[i] for i in states]
-    score = [inner(row, mean) / units[i] for i, row in enumerate(precision)]
+    covariance = triangle_of([vector([state.covariance(i, j) for j in states]) for i in states])
+    precision = inverse(cholesky(covariance), len(states))
+    mean = vector([state.mean[i] for i in states])
+    score = vector([inner(row, mean) / units[i] for i, row in enumerate(precision)])
     information = [
-        [(value - (1.0 if i == j else 0.0)) / (units[i] * units[j]) for j, value in enumerate(row)]
+        vector([(value - (1.0 if i == j else 0.0)) / (units[i] * units[j]) for j, value in enumerate(row)])
         for i, row in enumerate(precision)
     ]
     return Evidence(

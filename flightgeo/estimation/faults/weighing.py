@@ -3,6 +3,8 @@
 import math
 from typing import Final
 
+from librt.vecs import vec
+
 from flightgeo.estimation.faults.catalogue import (
     NOISE,
     NOISE_PRIOR,
@@ -16,7 +18,15 @@ from flightgeo.estimation.faults.catalogue import (
 from flightgeo.estimation.filter.gaussian import Gaussian, log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ALTITUDE, EMITTER, UP
-from flightgeo.estimation.filter.matrices import Matrix, cholesky, forward, inner
+from flightgeo.estimation.filter.matrices import (
+    Vector,
+    add_scaled,
+    cholesky,
+    forward,
+    inner,
+    triangle_index,
+    zeros,
+)
 from flightgeo.estimation.filter.separate_bias import SeparateBias
 from flightgeo.estimation.filter.watch import Suspicion
 
@@ -76,20 +86,20 @@ def log_evidence(bias: SeparateBias, fault: Fault, sigma: float) -> float:
         return 0.5 * (bias.score[k] * bias.score[k] * variance / gain - math.log(gain))
     lower, whitened = _solved(bias, fault.columns, sigma)
     log_factor = 0.5 * inner(whitened, whitened)
-    for i, row in enumerate(lower):
-        log_factor -= math.log(row[i] * sigma)
+    for i in range(len(whitened)):
+        log_factor -= math.log(lower[triangle_index(i, i)] * sigma)
     return log_factor
 
 
-def _solved(bias: SeparateBias, columns: list[int], sigma: float) -> tuple[Matrix, list[float]]:
+def _solved(bias: SeparateBias, columns: list[int], sigma: float) -> tuple[Vector, Vector]:
     """The Cholesky factor of the fault's posterior information, and the score whitened by it."""
-    information: Matrix = []
+    information = zeros(triangle_index(len(columns), 0))
     for i, k in enumerate(columns):
-        row = [bias.information_at(k, columns[j]) for j in range(i + 1)]
-        row[i] = max(row[i], 0.0) + 1.0 / (sigma * sigma)
-        information.append(row)
+        for j in range(i):
+            information[triangle_index(i, j)] = bias.information_at(k, columns[j])
+        information[triangle_index(i, i)] = max(bias.information_at(k, k), 0.0) + 1.0 / (sigma * sigma)
     lower = cholesky(information)
-    return lower, forward(lower, [bias.score[k] for k in columns])
+    return lower, forward(lower, vec[float]([bias.score[k] for k in columns]))
 
 
 def _likeliest(found: list[Suspicion], log_gain: float) -> list[Suspicion]:
@@ -126,40 +136,40 @@ def collapsed(hypothesis: Hypothesis) -> Hypothesis:
         if each.kind == NOISE:
             scale2 += (each.size * each.size - 1.0) * each.probability / total
     _widen_for_noise(result, scale2)
-    shifts = [((plain + probability_of(hypothesis, NOISE)) / total, [0.0] * size)]
+    shifts = [((plain + probability_of(hypothesis, NOISE)) / total, zeros(size))]
+    mean_shift = zeros(size)
     for fault in faults_of(watch.layout):
         for each in hypothesis.suspicions:
             if each.kind == fault.kind and each.sat == fault.sat:
-                shifts.append(
-                    (
-                        each.probability / total,
-                        _allow_for(state, bias, fault, each.size, each.probability / total),
-                    )
-                )
-    mean_shift = [sum([share * shift[i] for share, shift in shifts]) for i in range(size)]
+                share = each.probability / total
+                shift = _allow_for(state, bias, fault, each.size, share)
+                shifts.append((share, shift))
+                add_scaled(mean_shift, 0, shift, size, share)
     for share, shift in shifts:
-        state.spread_along([shift[i] - mean_shift[i] for i in range(size)], share)
-    for i in range(size):
-        state.mean[i] += mean_shift[i]
+        add_scaled(shift, 0, mean_shift, size, -1.0)
+        state.spread_along(shift, share)
+    add_scaled(state.mean, 0, mean_shift, size, 1.0)
     return result
 
 
 def _widen_for_noise(hypothesis: Hypothesis, scale2: float) -> None:
     """Scale the covariance, except for the part that comes of the height's prior."""
     state, prior_m2 = hypothesis.state, hypothesis.anchors[ALTITUDE][EMITTER][1]
-    by_height = [state.covariance(i, UP) for i in range(len(state.mean))]
+    by_height = state.column(UP)
     state.widen(scale2)
     if prior_m2 > 0.0:
         state.spread_along(by_height, (1.0 - scale2) / max(prior_m2, by_height[UP]))
 
 
-def _allow_for(state: Gaussian, bias: SeparateBias, fault: Fault, sigma: float, share: float) -> list[float]:
+def _allow_for(state: Gaussian, bias: SeparateBias, fault: Fault, sigma: float, share: float) -> Vector:
     """Add a share of what not knowing the fault's size costs. Returns how its estimate moves the mean."""
     lower, whitened = _solved(bias, fault.columns, sigma)
-    pulls = [forward(lower, [bias.pull(i, k) for k in fault.columns]) for i in range(len(state.mean))]
+    pulls = [
+        forward(lower, vec[float]([bias.pull(i, k) for k in fault.columns])) for i in range(len(state.mean))
+    ]
     for k in range(len(fault.columns)):
-        state.spread_along([row[k] for row in pulls], share)
-    return [-inner(row, whitened) for row in pulls]
+        state.spread_along(vec[float]([row[k] for row in pulls]), share)
+    return vec[float]([-inner(row, whitened) for row in pulls])
 
 
 def probability_of(hypothesis: Hypothesis, kind: str) -> float:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from flightgeo.estimation.filter.hypothesis import Hypothesis
+from flightgeo.estimation.filter.matrices import Vector
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.estimation.filter.sight import Sight
 from flightgeo.estimation.records import values
@@ -11,7 +12,7 @@ from flightgeo.estimation.records import values
 class Row:
     """`value = jacobian . state + noise`, up to the offset that the whole pulse shares."""
 
-    def __init__(self, jacobian: list[float], value: float, variance: float) -> None:
+    def __init__(self, jacobian: Vector, value: float, variance: float) -> None:
         self.jacobian = jacobian
         self.value = value
         self.variance = variance

@@ -7,28 +7,41 @@ form the same source also compiles to C.
 import math
 from typing import Final
 
-from flightgeo.estimation.filter.matrices import Matrix, add_outer, add_scaled, inner, triangle_index
+from librt.vecs import vec
+from mypy_extensions import i64, mypyc_attr
+
+from flightgeo.estimation.filter.matrices import (
+    Matrix,
+    Vector,
+    add_column,
+    add_outer,
+    add_scaled,
+    inner,
+    set_column,
+    triangle_index,
+    vector,
+    zeros,
+)
 from flightgeo.estimation.filter.separate_bias import SeparateBias
 
 LOG_TWO_PI: Final = math.log(2.0 * math.pi)
 NEW: Final = -1
 
 
+@mypyc_attr(acyclic=True)
 class Gaussian:
     """`triangle` is the covariance's lower half, row by row, so it is symmetric by construction.
 
     Methods change it in place.
     """
 
-    def __init__(self, mean: list[float], triangle: list[float], bias: SeparateBias | None = None) -> None:
+    def __init__(self, mean: Vector, triangle: Vector, bias: SeparateBias | None = None) -> None:
         self.mean = mean
         self.triangle = triangle
         self.bias = bias  # it follows every linear step
 
     def copy(self) -> "Gaussian":
-        return Gaussian(
-            self.mean.copy(), self.triangle.copy(), None if self.bias is None else self.bias.copy()
-        )
+        return Gaussian(self.mean[:], self.triangle[:], None if self.bias is None else self.bias.copy())
 
     def numbers(self) -> int:
         """How many it holds, near enough."""
@@ -36,45 +49,49 @@ class Gaussian:
             0 if self.bias is None else len(self.bias.pulls) + len(self.bias.information)
         )
 
-    def covariance(self, i: int, j: int) -> float:
+    def covariance(self, i: i64, j: i64) -> float:
         return self.triangle[triangle_index(i, j)]
 
-    def add_covariance(self, i: int, j: int, amount: float) -> None:
+    def add_covariance(self, i: i64, j: i64, amount: float) -> None:
         self.triangle[triangle_index(i, j)] += amount
 
-    def observe(self, row: list[float], value: float, variance: float) -> tuple[float, float]:
+    def column(self, index: i64) -> Vector:
+        """The covariance of every state with one."""
+        column = zeros(len(self.mean))
+        add_column(column, self.triangle, index, 1.0)
+        return column
+
+    def observe(self, row: Vector, value: float, variance: float) -> tuple[float, float]:
         """The update for `value = row . state + noise`. Returns the innovation and its variance."""
         mean, triangle = self.mean, self.triangle
         size = len(mean)
-        involved = [j for j in range(size) if row[j] != 0.0]
-        gain = [0.0] * size  # not yet divided by the innovation variance
-        innovation, predicted_variance = value, 0.0
-        for i in range(size):
-            total = 0.0
-            for j in involved:
-                total += triangle[triangle_index(i, j)] * row[j]
-            gain[i] = total
-            predicted_variance += row[i] * total
-            innovation -= row[i] * mean[i]
-        innovation_variance = variance + max(predicted_variance, 0.0)
+        gain = zeros(size)  # not yet divided by the innovation variance
+        innovation = value
+        for j in range(size):
+            if row[j] != 0.0:  # a row involves few of the satellites' states
+                add_column(gain, triangle, j, row[j])
+                innovation -= row[j] * mean[j]
+        innovation_variance = variance + max(inner(gain, row), 0.0)
         self._correct(gain, innovation / innovation_variance, 1.0 / innovation_variance)
         if self.bias is not None:
-            signature = self.bias.signature(row, involved, size)
+            signature = self.bias.signature(row, size)
             self.bias.correct(signature, gain, innovation / innovation_variance, 1.0 / innovation_variance)
         return innovation, innovation_variance
 
-    def solve_for(self, index: int, row: list[float], value: float, variance: float) -> None:
+    def solve_for(self, index: i64, row: Vector, value: float, variance: float) -> None:
         """Observe with no prior on one state, whose entry in the row is 1. The others learn nothing."""
         size = len(self.mean)
-        others = [j for j in range(size) if row[j] != 0.0 and j != index]
-        self.transform([index], others, [[-row[j] for j in others]], [[variance]])
+        transition = zeros(size)
+        add_scaled(transition, 0, row, size, -1.0)
+        transition[index] = 0.0
+        self.transform([index], list(range(size)), [transition], vector([variance]))
         self.mean[index] += value
         if self.bias is not None:
             for k in range(len(self.bias.score)):
                 self.bias.pulls[index * len(self.bias.score) + k] += row[size + k]
 
     def replace_prior(
-        self, index: int, old: tuple[float, float], new: tuple[float, float]
+        self, index: i64, old: tuple[float, float], new: tuple[float, float]
     ) -> tuple[float, float]:
         """Become what the same data would have given under another prior for one state.
 
@@ -88,44 +105,37 @@ class Gaussian:
         gain = 1.0 + information * new_variance
         pull = (gap / variance - information * shift) / gain
         new_gap = shift + new_variance * pull
-        direction = [self.covariance(i, index) / variance for i in range(len(self.mean))]
-        self._correct(direction, new_gap - gap, variance - new_variance / gain)
+        direction, step = self.column(index), (new_gap - gap) / variance
+        shrink = (variance - new_variance / gain) / (variance * variance)
+        self._correct(direction, step, shrink)
         if self.bias is not None:
-            signature = [-self.bias.pull(index, k) for k in range(len(self.bias.score))]
-            shrink = (variance - new_variance / gain) / (variance * variance)
-            self.bias.correct(
-                signature, [each * variance for each in direction], (new_gap - gap) / variance, shrink
-            )
+            row = zeros(len(direction))
+            row[index] = 1.0
+            self.bias.correct(self.bias.signature(row, len(row)), direction, step, shrink)
         chi_square = (
             new_variance * pull * pull - new_gap * new_gap / old_variance + (new_gap - gap) ** 2 / variance
         )
         return chi_square, math.log(gain * variance / old_variance)
 
-    def spread_along(self, direction: list[float], variance: float) -> None:
+    def spread_along(self, direction: Vector, variance: float) -> None:
         self._correct(direction, 0.0, -variance)
 
-    def _correct(self, direction: list[float], step: float, shrink: float) -> None:
+    def _correct(self, direction: Vector, step: float, shrink: float) -> None:
         add_scaled(self.mean, 0, direction, len(direction), step)
         add_outer(self.triangle, direction, -shrink)
 
-    def combine(self, target: int, keep: float, source: int, factor: float) -> None:
+    def combine(self, target: i64, keep: float, source: i64, factor: float) -> None:
         """Replace state `target` by `keep * target + factor * source`."""
-        triangle = self.triangle
         self.mean[target] = keep * self.mean[target] + factor * self.mean[source]
-        variance = (
-            keep * keep * triangle[triangle_index(target, target)]
-            + 2.0 * keep * factor * triangle[triangle_index(target, source)]
-            + factor * factor * triangle[triangle_index(source, source)]
-        )
-        for j in range(len(self.mean)):
-            if j != target:
-                at = triangle_index(target, j)
-                triangle[at] = keep * triangle[at] + factor * triangle[triangle_index(source, j)]
-        triangle[triangle_index(target, target)] = variance
+        column = zeros(len(self.mean))
+        add_column(column, self.triangle, target, keep)
+        add_column(column, self.triangle, source, factor)
+        column[target] = keep * column[target] + factor * column[source]
+        set_column(self.triangle, target, column)
         if self.bias is not None:
             self.bias.combine(target, keep, source, factor)
 
-    def fade(self, index: int, keep: float, sigma: float) -> None:
+    def fade(self, index: i64, keep: float, sigma: float) -> None:
         """One step of a Gauss-Markov state whose lasting spread is `sigma`. With no `keep`, its prior."""
         triangle = self.triangle
         self.mean[index] *= keep
@@ -136,23 +146,29 @@ class Gaussian:
         if self.bias is not None:
             self.bias.combine(index, keep, index, 0.0)
 
-    def transform(self, targets: list[int], sources: list[int], transition: Matrix, noise: Matrix) -> None:
-        """Replace some states by `transition` times others, plus noise. Its lower triangle is enough."""
+    def transform(self, targets: list[int], sources: list[int], transition: Matrix, noise: Vector) -> None:
+        """Replace some states by `transition` times others, plus noise, whose covariance is a triangle."""
         if self.bias is not None:
             self.bias.transform(targets, sources, transition)
         size = len(self.mean)
-        columns = [[self.covariance(source, j) for source in sources] for j in range(size)]
-        crosses = [[inner(row, column) for column in columns] for row in transition]
-        means = [self.mean[source] for source in sources]
+        means = vec[float]([self.mean[source] for source in sources])
+        columns = [self.column(source) for source in sources]
+        crosses: Matrix = []
+        for row in transition:
+            cross = zeros(size)
+            for k, column in enumerate(columns):
+                if row[k] != 0.0:
+                    add_scaled(cross, 0, column, size, row[k])
+            crosses.append(cross)
         for k, target in enumerate(targets):
             self.mean[target] = inner(transition[k], means)
-            for j in range(size):
-                self.triangle[triangle_index(target, j)] = crosses[k][j]
+            set_column(self.triangle, target, crosses[k])
         for k, target in enumerate(targets):
-            with_sources = [crosses[k][source] for source in sources]
+            cross = crosses[k]
+            with_sources = vec[float]([cross[source] for source in sources])
             for m in range(k + 1):
                 self.triangle[triangle_index(target, targets[m])] = (
-                    inner(transition[m], with_sources) + noise[k][m]
+                    inner(transition[m], with_sources) + noise[triangle_index(k, m)]
                 )
 
     def turn(self, x: int, cos: float, sin: float) -> None:
@@ -165,22 +181,25 @@ class Gaussian:
 
     def select(self, sources: list[int]) -> None:
         """Keep the listed states, in that order. The source NEW makes a state that is known to be zero."""
-        triangle: list[float] = []
+        mean, triangle = zeros(len(sources)), zeros(triangle_index(len(sources), 0))
         for row, i in enumerate(sources):
-            for column in range(row + 1):
-                j = sources[column]
-                triangle.append(0.0 if i == NEW or j == NEW else self.triangle[triangle_index(i, j)])
-        self.triangle = triangle
-        self.mean = [0.0 if i == NEW else self.mean[i] for i in sources]
+            if i != NEW:
+                mean[row] = self.mean[i]
+                for column in range(row + 1):
+                    j = sources[column]
+                    if j != NEW:
+                        triangle[triangle_index(row, column)] = self.covariance(i, j)
+        self.mean, self.triangle = mean, triangle
         if self.bias is not None:
             self.bias.select(sources)
 
     def widen(self, factor: float) -> None:
-        self.triangle = [value * factor for value in self.triangle]
+        self.triangle = vec[float]([value * factor for value in self.triangle])
 
     def mix_in(self, other: "Gaussian", share: float) -> None:
         """Take the moments of a mixture in which `other` has that share."""
-        gap = [other.mean[i] - self.mean[i] for i in range(len(self.mean))]
+        gap = other.mean[:]
+        add_scaled(gap, 0, self.mean, len(gap), -1.0)
         for at in range(len(self.triangle)):
             self.triangle[at] += share * (other.triangle[at] - self.triangle[at])
         self._correct(gap, share, -share * (1.0 - share))

@@ -4,6 +4,7 @@ import math
 
 from flightgeo.estimation.filter.gaussian import LOG_TWO_PI, NEW, Gaussian, log_sum
 from flightgeo.estimation.filter.layout import ABSENT, UP, Block, Layout, layout_of
+from flightgeo.estimation.filter.matrices import Vector, zeros
 from flightgeo.estimation.filter.separate_bias import SeparateBias
 from flightgeo.estimation.filter.spread import Spread
 from flightgeo.estimation.filter.watch import Suspicion, Watch
@@ -70,7 +71,7 @@ class Hypothesis:
     def without_watch(self) -> "Hypothesis":
         twin = clone(self)
         twin.state, twin.heard_ns = (
-            Gaussian(self.state.mean.copy(), self.state.triangle.copy()),
+            Gaussian(self.state.mean[:], self.state.triangle[:]),
             self.heard_ns.copy(),
         )
         twin.watch = None
@@ -79,11 +80,11 @@ class Hypothesis:
     def start_watch(self, start_ns: int, absorbed: float) -> None:
         """Watch for faults from here on, and count the fit from here."""
         self.watch = Watch(layout_of([]), start_ns, absorbed)
-        self.state.bias = SeparateBias([], [], [])
+        self.state.bias = SeparateBias(zeros(0), zeros(0), zeros(0))
         self.measurements = self.chi_square = self.discarded = self.log_gain = self.sound_until = 0.0
         self.suspicions = []
 
-    def observe(self, row: list[float], value: float, variance: float) -> None:
+    def observe(self, row: Vector, value: float, variance: float) -> None:
         """The Kalman update, whose likelihood goes into the weight."""
         innovation, innovation_variance = self.state.observe(row, value, variance)
         chi_square = innovation * innovation / innovation_variance

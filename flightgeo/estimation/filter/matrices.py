@@ -1,75 +1,132 @@
-"""Small dense matrices, as lists of rows."""
+"""Small dense vectors and matrices. Compiled, their numbers are plain doubles and not Python objects.
+
+A symmetric or a lower triangular matrix is kept as one vector: its lower half, row by row.
+"""
 
 import math
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from mypy_extensions import i64  # a machine integer, when compiled
+from librt.vecs import vec
+from mypy_extensions import i64
 
-Matrix = list[list[float]]
+Vector = vec[float]
+Matrix = list[Vector]  # its rows
 
 
-def inner(a: list[float], b: list[float]) -> float:
+def zeros(size: i64) -> Vector:
+    return vec[float]([0.0] * size)
+
+
+def vector(numbers: list[float]) -> Vector:
+    return vec[float](numbers)
+
+
+def inner(a: Vector, b: Vector) -> float:
     """Over the length of `a`."""
     total = 0.0
-    count: i64 = len(a)
-    for i in range(count):
+    for i in range(len(a)):
         total += a[i] * b[i]
     return total
 
 
-def add_scaled(target: list[float], start: "i64", source: list[float], count: "i64", factor: float) -> None:
+def add_scaled(target: Vector, start: i64, source: Vector, count: i64, factor: float) -> None:
     """Add a multiple of the first `count` of `source` to a stretch of `target`."""
     for k in range(count):
         target[start + k] += factor * source[k]
 
 
-def add_outer(triangle: list[float], vector: list[float], factor: float) -> None:
-    """Add a multiple of v v^T to a symmetric matrix's lower half."""
-    at: i64 = 0
-    size: i64 = len(vector)
-    for i in range(size):
-        if vector[i] != 0.0:
-            add_scaled(triangle, at, vector, i + 1, factor * vector[i])
-        at += i + 1
-
-
-def cholesky(matrix: Matrix) -> Matrix:
-    """The lower triangle L with L L^T = `matrix`, of which only the lower triangle is read."""
-    lower: Matrix = []
-    for i, row in enumerate(matrix):
-        own = forward(lower, row)
-        # Rounding must not make a pivot vanish.
-        own.append(math.sqrt(max(row[i] - inner(own, own), 1e-14 * row[i])))
-        lower.append(own)
-    return lower
-
-
-def forward(lower: Matrix, vector: list[float]) -> list[float]:
-    """Solves L x = `vector`."""
-    solution: list[float] = []
-    for i, row in enumerate(lower):
-        solution.append((vector[i] - inner(solution, row)) / row[i])
-    return solution
-
-
-def backward(lower: Matrix, vector: list[float]) -> list[float]:
-    """Solves L^T x = `vector`."""
-    solution = vector.copy()
-    for i in range(len(lower) - 1, -1, -1):
-        total = vector[i]
-        for j in range(i + 1, len(lower)):
-            total -= lower[j][i] * solution[j]
-        solution[i] = total / lower[i][i]
-    return solution
-
-
-def triangle_index(i: "i64", j: "i64") -> "i64":
-    """Where an entry of a symmetric matrix lies in its lower half, kept row by row."""
+def triangle_index(i: i64, j: i64) -> i64:
     return (i * (i + 1) >> 1) + j if i >= j else (j * (j + 1) >> 1) + i
 
 
-def inverse(lower: Matrix) -> Matrix:
+def triangle_of(matrix: Matrix) -> Vector:
+    triangle = zeros(triangle_index(len(matrix), 0))
+    for i, row in enumerate(matrix):
+        add_scaled(triangle, triangle_index(i, 0), row, i + 1, 1.0)
+    return triangle
+
+
+def add_outer(triangle: Vector, direction: Vector, factor: float) -> None:
+    """Add a multiple of v v^T to a symmetric matrix."""
+    at: i64 = 0
+    for i in range(len(direction)):
+        if direction[i] != 0.0:
+            add_scaled(triangle, at, direction, i + 1, factor * direction[i])
+        at += i + 1
+
+
+def add_column(target: Vector, triangle: Vector, column: i64, factor: float) -> None:
+    """Add a multiple of one column of a symmetric matrix."""
+    at = triangle_index(column, 0)
+    for i in range(column):
+        target[i] += factor * triangle[at + i]
+    at += column
+    for i in range(column, len(target)):
+        target[i] += factor * triangle[at]
+        at += i + 1
+
+
+def set_column(triangle: Vector, column: i64, source: Vector) -> None:
+    at = triangle_index(column, 0)
+    for i in range(column):
+        triangle[at + i] = source[i]
+    at += column
+    for i in range(column, len(source)):
+        triangle[at] = source[i]
+        at += i + 1
+
+
+def cholesky(triangle: Vector) -> Vector:
+    """The lower triangle L for which L L^T is the symmetric matrix."""
+    lower = triangle[:]
+    i: i64 = 0
+    row: i64 = 0
+    while row < len(lower):
+        _substitute(lower, lower, row, i)
+        diagonal, known = lower[row + i], 0.0
+        for j in range(i):
+            known += lower[row + j] * lower[row + j]
+        # Rounding must not make a pivot vanish.
+        lower[row + i] = math.sqrt(max(diagonal - known, 1e-14 * diagonal))
+        i += 1
+        row += i
+    return lower
+
+
+def forward(lower: Vector, right: Vector) -> Vector:
+    """Solves L x = `right`."""
+    solution = right[:]
+    _substitute(lower, solution, 0, len(solution))
+    return solution
+
+
+def _substitute(lower: Vector, numbers: Vector, start: i64, count: i64) -> None:
+    row: i64 = 0
+    for i in range(count):
+        known = 0.0
+        for j in range(i):
+            known += numbers[start + j] * lower[row + j]
+        numbers[start + i] = (numbers[start + i] - known) / lower[row + i]
+        row += i + 1
+
+
+def backward(lower: Vector, right: Vector) -> Vector:
+    """Solves L^T x = `right`."""
+    solution = right[:]
+    i = len(solution) - 1
+    while i >= 0:
+        row = triangle_index(i, 0)
+        found = solution[i] = solution[i] / lower[row + i]
+        for j in range(i):
+            solution[j] -= lower[row + j] * found
+        i -= 1
+    return solution
+
+
+def inverse(lower: Vector, size: i64) -> Matrix:
     """Of L L^T."""
-    size = len(lower)
-    return [backward(lower, forward(lower, [float(i == j) for j in range(size)])) for i in range(size)]
+    rows: Matrix = []
+    for i in range(size):
+        axis = zeros(size)
+        axis[i] = 1.0
+        rows.append(backward(lower, forward(lower, axis)))
+    return rows

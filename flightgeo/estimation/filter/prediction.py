@@ -5,6 +5,7 @@ from typing import Final
 from flightgeo.estimation.filter.gaussian import Gaussian
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import EMITTER, Block, layout_of
+from flightgeo.estimation.filter.matrices import zeros
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.geometry.site import Site
@@ -16,7 +17,9 @@ PASS_GAP_NS: Final = 1_200 * 10**9
 
 def window(model: Model, site: Site, pulse: Pulse, sigma_m: float) -> Hypothesis:
     """The prior, just before its first pulse, of an emitter within about `sigma_m` of a site."""
-    state = Gaussian([0.0, 0.0], [sigma_m * sigma_m, 0.0, sigma_m * sigma_m])
+    state = Gaussian(zeros(2), zeros(3))
+    for axis in range(2):
+        state.fade(axis, 0.0, sigma_m)
     hypothesis = Hypothesis(site, pulse.t_ns, layout_of([]), state, {}, {})
     _admit(hypothesis, model, pulse, False)
     return hypothesis

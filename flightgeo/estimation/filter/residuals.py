@@ -4,6 +4,7 @@ import math
 
 from flightgeo.estimation.filter.effect import Row
 from flightgeo.estimation.filter.hypothesis import Hypothesis
+from flightgeo.estimation.filter.matrices import inner
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.filter.update import linearised
@@ -76,7 +77,4 @@ def residuals(hypothesis: Hypothesis, model: Model, pulse: Pulse, left_out: int)
 
 
 def _subtract_estimate(row: Row, hypothesis: Hypothesis) -> None:
-    mean, value = hypothesis.state.mean, row.value
-    for i in range(len(mean)):
-        value -= row.jacobian[i] * mean[i]
-    row.value = value
+    row.value -= inner(hypothesis.state.mean, row.jacobian)

@@ -5,85 +5,95 @@ amount for each unit of size, and has left a known signature in its innovations.
 be weighed afterwards, with no second filter.
 """
 
-from typing import TYPE_CHECKING
+from mypy_extensions import i64, mypyc_attr
 
-from flightgeo.estimation.filter.matrices import Matrix, add_outer, add_scaled, inner, triangle_index
+from flightgeo.estimation.filter.matrices import (
+    Matrix,
+    Vector,
+    add_outer,
+    add_scaled,
+    triangle_index,
+    zeros,
+)
 
-if TYPE_CHECKING:
-    from mypy_extensions import i64
 
-
+@mypyc_attr(acyclic=True)
 class SeparateBias:
-    """`pulls` has a row for each state and a column for each bias. `information` is a lower triangle.
+    """`pulls` has a row for each state and a column for each bias. `information` is a triangle.
 
     The log likelihood of biases b, against none, is score . b - b . information . b / 2.
     """
 
-    def __init__(self, pulls: list[float], score: list[float], information: list[float]) -> None:
+    def __init__(self, pulls: Vector, score: Vector, information: Vector) -> None:
         self.pulls = pulls
         self.score = score
         self.information = information
 
     def copy(self) -> "SeparateBias":
-        return SeparateBias(self.pulls.copy(), self.score.copy(), self.information.copy())
+        return SeparateBias(self.pulls[:], self.score[:], self.information[:])
 
-    def pull(self, state: int, bias: int) -> float:
+    def pull(self, state: i64, bias: i64) -> float:
         return self.pulls[state * len(self.score) + bias]
 
-    def information_at(self, i: int, j: int) -> float:
+    def information_at(self, i: i64, j: i64) -> float:
         return self.information[triangle_index(i, j)]
 
-    def add_biases(self, count: int, states: int) -> None:
-        old, pulls = len(self.score), []
-        for i in range(states):
-            pulls += self.pulls[i * old : (i + 1) * old] + [0.0] * count
-        self.pulls = pulls
-        self.score = self.score + [0.0] * count
-        self.information = self.information + [0.0] * (triangle_index(old + count, 0) - len(self.information))
+    def add_biases(self, count: i64, states: i64) -> None:
+        old = len(self.score)
+        pulls, score = zeros(states * (old + count)), zeros(old + count)
+        information = zeros(triangle_index(old + count, 0))
+        for i in range(states if old else 0):
+            add_scaled(pulls, i * (old + count), self.pulls[i * old : (i + 1) * old], old, 1.0)
+        add_scaled(score, 0, self.score, old, 1.0)
+        add_scaled(information, 0, self.information, len(self.information), 1.0)
+        self.pulls, self.score, self.information = pulls, score, information
 
-    def signature(self, row: list[float], involved: list[int], states: int) -> list[float]:
+    def signature(self, row: Vector, states: i64) -> Vector:
         """What each bias adds to an innovation. The row goes on after the states with their direct part."""
-        count: i64 = len(self.score)
-        pulls = self.pulls
-        signature = row[states:] if len(row) > states else [0.0] * count
-        for k in range(count):
-            total = signature[k]
-            for j in involved:
-                at: i64 = j
-                total -= row[at] * pulls[at * count + k]
-            signature[k] = total
+        signature = row[states:] if len(row) > states else zeros(len(self.score))
+        for j in range(states):
+            if row[j] != 0.0:
+                self._add_pulls(signature, j, -row[j])
         return signature
 
-    def correct(self, signature: list[float], direction: list[float], step: float, shrink: float) -> None:
+    def correct(self, signature: Vector, direction: Vector, step: float, shrink: float) -> None:
         """Follow an update that moves the mean by `step` along `direction`, with precision `shrink`."""
-        count: i64 = len(self.score)
-        pulls = self.pulls
-        at: i64 = 0
-        for gain in direction:
-            if gain != 0.0:
-                add_scaled(pulls, at, signature, count, shrink * gain)
-            at += count
+        count, pulls = len(self.score), self.pulls
+        for i in range(len(direction)):
+            if direction[i] != 0.0:
+                add_scaled(pulls, i * count, signature, count, shrink * direction[i])
         add_scaled(self.score, 0, signature, count, step)
         add_outer(self.information, signature, shrink)
 
-    def combine(self, target: int, keep: float, source: int, factor: float) -> None:
-        count: i64 = len(self.score)
-        to: i64 = target * count
-        of: i64 = source * count
-        pulls = self.pulls
+    def combine(self, target: i64, keep: float, source: i64, factor: float) -> None:
+        count, pulls = len(self.score), self.pulls
+        to, of = target * count, source * count
         for k in range(count):
             pulls[to + k] = keep * pulls[to + k] + factor * pulls[of + k]
 
     def transform(self, targets: list[int], sources: list[int], transition: Matrix) -> None:
         count, pulls = len(self.score), self.pulls
-        for k in range(count):
-            column = [pulls[source * count + k] for source in sources]
-            for i, target in enumerate(targets):
-                pulls[target * count + k] = inner(transition[i], column)
+        moved: Matrix = []
+        for row in transition:
+            total = zeros(count)
+            for k, source in enumerate(sources):
+                if row[k] != 0.0:
+                    self._add_pulls(total, source, row[k])
+            moved.append(total)
+        for i, target in enumerate(targets):
+            total, start = moved[i], count * target
+            for bias in range(count):
+                pulls[start + bias] = total[bias]
 
     def select(self, sources: list[int]) -> None:
         """A source below zero makes a state that nothing has pulled."""
-        count, pulls = len(self.score), []
-        for i in sources:
-            pulls += self.pulls[i * count : (i + 1) * count] if i >= 0 else [0.0] * count
-        self.pulls = pulls
+        count, old = len(self.score), self.pulls
+        pulls = self.pulls = zeros(count * len(sources))
+        for i, source in enumerate(sources):
+            if source >= 0:
+                add_scaled(pulls, count * i, old[count * source : count * (source + 1)], count, 1.0)
+
+    def _add_pulls(self, target: Vector, state: i64, factor: float) -> None:
+        pulls, start = self.pulls, state * len(target)
+        for k in range(len(target)):
+            target[k] += factor * pulls[start + k]

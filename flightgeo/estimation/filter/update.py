@@ -3,6 +3,7 @@
 from flightgeo.estimation.filter.effect import Row, Rows
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ABSENT, CARRIER, EMITTER
+from flightgeo.estimation.filter.matrices import zeros
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.estimation.filter.sight import STILL, Sight
@@ -32,7 +33,8 @@ def linearised(hypothesis: Hypothesis, model: Model, pulse: Pulse, receptions: l
 
 def _row(hypothesis: Hypothesis, by_satellite: Vec3, value: float, variance: float) -> Row:
     """The row of a quantity that depends on the satellite's position less the emitter's."""
-    jacobian = [0.0] * hypothesis.layout.size
+    watch = hypothesis.watch
+    jacobian = zeros(hypothesis.layout.size + (0 if watch is None else watch.size()))
     jacobian[0] = -dot(by_satellite, hypothesis.site.first)
     jacobian[1] = -dot(by_satellite, hypothesis.site.second)
     return Row(jacobian, value, variance)
@@ -44,9 +46,8 @@ def update(hypothesis: Hypothesis, model: Model, pulse: Pulse, left_out: int) ->
     watch = hypothesis.watch
     if watch is not None:
         for rows in seen:
-            watch.extend(rows.range.jacobian, watch.range_signature(rows.sight, pulse.t_ns))
-            if rows.rate is not None:
-                watch.extend(rows.rate.jacobian, watch.rate_signature(rows.sight, pulse.t_ns))
+            rate_row = zeros(0) if rows.rate is None else rows.rate.jacobian
+            watch.add_to(rows.sight, rows.range.jacobian, rate_row, pulse.t_ns)
     for i in range(1, len(seen)):
         sight = seen[i].sight
         _observe_difference(hypothesis, seen[i].range, seen[0].range, sight.range_curvature(seen[0].sight))

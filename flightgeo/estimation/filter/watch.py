@@ -4,6 +4,7 @@ import math
 from typing import Final
 
 from flightgeo.estimation.filter.layout import ABSENT, EMITTER, UP, Block, Layout, layout_of
+from flightgeo.estimation.filter.matrices import Vector
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.estimation.filter.sight import Sight
 from flightgeo.geometry.body import east_north
@@ -61,44 +62,38 @@ class Watch:
             added.append((CARRIER_FAULT, EMITTER, 3))
         return Watch(layout_of(layout.blocks + added), self.start_ns, self.absorbed) if added else self
 
-    def extend(self, jacobian: list[float], signature: list[float]) -> None:
-        """Add the faults' columns to a row of the states."""
-        at = self.layout.start(PLACE, EMITTER)
+    def add_to(self, sight: Sight, range_row: Vector, rate_row: Vector, t_ns: int) -> None:
+        """Fill in the faults' columns, with which a reception's rows end. A missing rate row is empty."""
+        layout, sat, has_rate = self.layout, sight.reception.sat, len(rate_row) > 0
+        shift = len(range_row) - layout.size
+        age_s = (t_ns - self.start_ns) * 1e-9
+        at = layout.start(PLACE, EMITTER)
         if at != ABSENT:
-            signature[at - UP], signature[at - UP + 1] = jacobian[0], jacobian[1]
-        jacobian += signature
-
-    def range_signature(self, sight: Sight, t_ns: int) -> list[float]:
-        signature, reception = [0.0] * self.size(), sight.reception
-        at = self.layout.start(CLOCK_FAULT, reception.sat)
+            for axis in range(2):
+                range_row[shift + at + axis] = range_row[axis]
+                if has_rate:
+                    rate_row[shift + at + axis] = rate_row[axis]
+        at = layout.start(CARRIER_FAULT, EMITTER) if has_rate else ABSENT
         if at != ABSENT:
-            signature[at - UP] = 1.0
-            signature[at - UP + 1] = (t_ns - self.start_ns) * 1e-9
-            at = self.layout.start(ORBIT_FAULT, reception.sat) - UP
-            along, up, across, _ = _orbit_frame(reception)
-            signature[at] = dot(sight.direction, along)
-            signature[at + 1] = dot(sight.direction, up)
-            signature[at + 2] = dot(sight.direction, across)
-        return signature
-
-    def rate_signature(self, sight: Sight, t_ns: int) -> list[float]:
-        signature, reception = [0.0] * self.size(), sight.reception
-        at = self.layout.start(OSCILLATOR_FAULT, reception.sat)
+            rate_row[shift + at] = max(age_s, 0.0) / _SLOW_SETTLING_S
+            rate_row[shift + at + 1] = math.exp(-max(age_s, 0.0) / _FAST_SETTLING_S)
+            rate_row[shift + at + 2] = math.exp(-max(age_s, 0.0) / _SLOW_SETTLING_S)
+        at = layout.start(CLOCK_FAULT, sat)
+        if at == ABSENT:
+            return
+        range_row[shift + at], range_row[shift + at + 1] = 1.0, age_s
+        orbit = shift + layout.start(ORBIT_FAULT, sat)
+        along, up, across, turn_radps = _orbit_frame(sight.reception)
+        by_along, by_up = dot(sight.direction, along), dot(sight.direction, up)
+        range_row[orbit], range_row[orbit + 1] = by_along, by_up
+        range_row[orbit + 2] = dot(sight.direction, across)
+        at = layout.start(OSCILLATOR_FAULT, sat) if has_rate else ABSENT
         if at != ABSENT:
-            signature[at - UP] = 1.0
-            at = self.layout.start(ORBIT_FAULT, reception.sat) - UP
-            along, up, across, turn_radps = _orbit_frame(reception)
+            rate_row[shift + at] = 1.0
             # An error that is fixed in the turning frame is one of velocity too.
-            signature[at] = dot(sight.swing_per_s, along) - turn_radps * dot(sight.direction, up)
-            signature[at + 1] = dot(sight.swing_per_s, up) + turn_radps * dot(sight.direction, along)
-            signature[at + 2] = dot(sight.swing_per_s, across)
-        at = self.layout.start(CARRIER_FAULT, EMITTER)
-        if at != ABSENT:
-            age_s = max((t_ns - self.start_ns) * 1e-9, 0.0)
-            signature[at - UP] = age_s / _SLOW_SETTLING_S
-            signature[at - UP + 1] = math.exp(-age_s / _FAST_SETTLING_S)
-            signature[at - UP + 2] = math.exp(-age_s / _SLOW_SETTLING_S)
-        return signature
+            rate_row[orbit] = dot(sight.swing_per_s, along) - turn_radps * by_up
+            rate_row[orbit + 1] = dot(sight.swing_per_s, up) + turn_radps * by_along
+            rate_row[orbit + 2] = dot(sight.swing_per_s, across)
 
 
 def _orbit_frame(reception: Reception) -> tuple[Vec3, Vec3, Vec3, float]:

@@ -10,6 +10,7 @@ from typing import Final
 
 from flightgeo.estimation.filter.gaussian import log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
+from flightgeo.estimation.filter.matrices import zeros
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.mixture.component import (
     NO_WINDOW,
@@ -118,7 +119,7 @@ def _split(history: History, parent: Component) -> list[Component]:
 
 def sliced(hypothesis: Hypothesis, x: float, y: float, middle_m: float, sigma_m: float) -> list[Hypothesis]:
     """Pieces that sum to the Gaussian within four `sigma_m` of `middle_m`, along the direction (x, y)."""
-    row = [0.0] * len(hypothesis.state.mean)
+    row = zeros(len(hypothesis.state.mean))
     row[0], row[1] = x, y
     spacing_m = _SLICE_SPACING * sigma_m
     pieces: list[Hypothesis] = []

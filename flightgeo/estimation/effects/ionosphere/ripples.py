@@ -8,7 +8,17 @@ far as their rays lie together, and a rate lasts as long as the ripple that a ra
 import math
 from typing import Final
 
-from flightgeo.estimation.filter.matrices import Matrix, backward, cholesky, forward, inner
+from flightgeo.estimation.filter.matrices import (
+    Matrix,
+    Vector,
+    backward,
+    cholesky,
+    forward,
+    inner,
+    triangle_index,
+    triangle_of,
+    zeros,
+)
 from flightgeo.geometry.vectors import Vec3, dot, minus
 
 LENGTH_M: Final = 300e3
@@ -36,14 +46,14 @@ def knot_at(sat: str, anchor: tuple[float, ...]) -> Knot:
     return Knot(sat, (anchor[0], anchor[1], anchor[2]), (anchor[3], anchor[4], anchor[5]), anchor[6])
 
 
-def regression(new: list[Knot], old: list[Knot]) -> tuple[Matrix, Matrix]:
+def regression(new: list[Knot], old: list[Knot]) -> tuple[Matrix, Vector]:
     """The transition from the old knots' states to the new ones', and the lower half of its noise."""
-    lower = cholesky(_covariance(old, old))
+    lower = cholesky(triangle_of(_covariance(old, old)))
     whitened = [forward(lower, row) for row in _covariance(new, old)]
-    noise = _covariance(new, new)
+    noise = triangle_of(_covariance(new, new))
     for i, row in enumerate(whitened):
         for j in range(i + 1):
-            noise[i][j] -= inner(row, whitened[j])
+            noise[triangle_index(i, j)] -= inner(row, whitened[j])
     return [backward(lower, row) for row in whitened], noise
 
 
@@ -51,9 +61,8 @@ def _covariance(these: list[Knot], those: list[Knot]) -> Matrix:
     """Between values and rates, in turn. Of knots with themselves, only the lower half is made."""
     matrix: Matrix = []
     for a in these:
-        of_value: list[float] = []
-        of_rate: list[float] = []
-        for b in those:
+        of_value, of_rate = zeros(2 * len(those)), zeros(2 * len(those))
+        for k, b in enumerate(those):
             gap_m, late_m = minus(a.place_m, b.place_m), _WAVE_MPS * (a.time_s - b.time_s)
             distance_m = math.sqrt(dot(gap_m, gap_m) + late_m * late_m)
             along_a = dot(gap_m, a.velocity_mps) + late_m * _WAVE_MPS
@@ -61,10 +70,10 @@ def _covariance(these: list[Knot], those: list[Knot]) -> Matrix:
             decay = math.exp(-_DECAY_PER_M * distance_m) * (1.0 if a.sat == b.sat else 1.0 - _OWN_SHARE)
             bend = decay * _DECAY_PER_M * _DECAY_PER_M
             together = dot(a.velocity_mps, b.velocity_mps) + _WAVE_MPS * _WAVE_MPS
-            of_value.append(decay * (1.0 + _DECAY_PER_M * distance_m))
-            of_value.append(bend * along_b)
-            of_rate.append(-bend * along_a)
-            of_rate.append(bend * (together - _DECAY_PER_M * along_a * along_b / max(distance_m, 1e-9)))
+            of_value[2 * k] = decay * (1.0 + _DECAY_PER_M * distance_m)
+            of_value[2 * k + 1] = bend * along_b
+            of_rate[2 * k] = -bend * along_a
+            of_rate[2 * k + 1] = bend * (together - _DECAY_PER_M * along_a * along_b / max(distance_m, 1e-9))
             if a is b:
                 break
         matrix.append(of_value)

@@ -1,0 +1,116 @@
+"""The dearest pulses, through the whole tracker, with every kind of bad data."""
+
+import gc
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import banks
+import numpy as np
+import traffic
+from rows import Row
+
+from flightgeo.geometry.body import EARTH
+from flightgeo.geometry.orbits import KeplerOrbit
+from flightgeo.tracking.settings import TrackerSettings
+from flightgeo.tracking.tracker import Tracker
+from flightgeo_interfaces import Nav, Toa
+from flightgeo_sim.stream import simulate
+from flightgeo_sim.tables.faults import FaultTables
+
+TIME, FREQUENCY = ["toa.t_ns"], ["toa.freq_hz"]
+TROUBLES: dict[str, dict[str, Any]] = {
+    "none": {},
+    "a tenth of detections late": {"multipath": [{"share": 0.1}]},
+    "half of them late": {"multipath": [{"share": 0.5}]},
+    "a clock 1 µs off": {"misreport": [{"sat": "S1", "fields": TIME, "offset": 1e3}]},
+    "a clock that steps": {"clock_step": [{"sat": "S1", "step_ns": 3e3, "from_s": 100}]},
+    "an orbit 3 km off": {"misreport": [{"sat": "S1", "fields": ["nav.pos_m"], "offset": [2e3, 2e3, 1e3]}]},
+    "noise ten times as stated": {"misreport": [{"fields": TIME, "noise_sigma": 200}]},
+    "wild times": {"misreport": [{"fields": TIME, "noise_sigma": 5e4}]},
+}
+STEADY = {"emitter": {"carrier_jitter_hz": 5.0}}
+MOVING = {"emitter": {"speed_sigma_mps": 5.0}}
+ORBIT_ERRORS = {"navigation": {"bias_sigma_m": 100.0}}
+# Enough for a bank that never settles to fill its history, and to thin it.
+PULSES = 56
+
+
+def times_s(messages: list[Nav | Toa], settings: dict[str, Any]) -> np.ndarray:
+    """Processor time for each message. The work repeats exactly, so the lesser of two runs has less noise."""
+    runs = []
+    for _ in range(2):
+        tracker, spent_s = Tracker(TrackerSettings.model_validate(settings)), []
+        gc.collect()
+        gc.freeze()  # the input is not the tracker's to collect
+        for message in messages:
+            began_s = time.thread_time()
+            outputs = tracker.handle(message)
+            elapsed_s = time.thread_time() - began_s
+            spent_s.append(elapsed_s / max(sum(topic == "fix" for topic, _ in outputs), 1))
+        gc.unfreeze()
+        runs.append(spent_s)
+    return np.min(runs, axis=0)
+
+
+def troubled(receivers: int, frequencies: bool, trouble: str, emitters: int, pulses: int) -> list[Nav | Toa]:
+    """Up to three receivers fly as in the paper. More are spread over 900 km."""
+    scenario = traffic.variant(4.0 * (pulses + 1), frequencies, count=emitters, pulses=pulses, period_s=4.0)
+    orbits = dict(list(scenario.orbits.items())[:receivers])
+    if receivers > len(orbits):
+        orbits = {
+            f"S{k}": KeplerOrbit(EARTH, scenario.start_ns, 7_078e3, 0, 50, k % 8 - 4, 0, k // 8 - k % 3)
+            for k in range(receivers)
+        }
+    file = scenario.file.model_copy(update={"fault": FaultTables.model_validate(TROUBLES[trouble])})
+    return simulate(replace(scenario, file=file, orbits=orbits), 1).messages
+
+
+def _worst_s(
+    receivers: int, frequencies: bool, settings: dict[str, Any], emitters: int, pulses: int
+) -> float:
+    return max(
+        times_s(troubled(receivers, frequencies, trouble, emitters, pulses), settings).max()
+        for trouble in TROUBLES
+    )
+
+
+def few_receivers() -> Iterator[Row]:
+    worst_s = times_s(traffic.crowd(1_000, 10).messages, {}).max()
+    yield Row("Worst of 10,000 sound pulses, units", worst_s / banks.unit_s())
+    for receivers, settings, label in (
+        (1, STEADY, "1 receiver and a steady carrier"),
+        (2, {}, "2 receivers"),
+        (3, {}, "3 receivers"),
+        (3, MOVING, "3 receivers and a mover"),
+        (8, {}, "8 receivers"),
+        (8, ORBIT_ERRORS, "8 receivers with orbit errors"),
+    ):
+        worst_s = max(
+            _worst_s(receivers, frequencies, settings, 4, PULSES)
+            for frequencies in ([True] if receivers == 1 else [False, True])
+        )
+        yield Row(f"Worst pulse, {label}, units", worst_s / banks.unit_s(), high=150)
+
+
+def many_receivers() -> Iterator[Row]:
+    for frequencies, label in ((False, "times"), (True, "times and frequencies")):
+        worst_s = _worst_s(64, frequencies, ORBIT_ERRORS, 1, 8)
+        yield Row(
+            f"Worst pulse, 64 receivers with orbit errors, {label}, units",
+            worst_s / banks.unit_s(),
+            high=2_500,
+        )
+
+
+def unnamed_pulses() -> Iterator[Row]:
+    for count in (100, 1_000):
+        beacons = {"named": False, "period_spread_s": 2.0, "jitter_s": 0.5}
+        messages = traffic.crowd(count, 12, frequencies=True, **beacons).messages
+        # The dearest of a pulse's three detections is the one that completes it.
+        last_s = np.sort(times_s(messages, {})[-6 * count :])[-2 * count :]
+        yield Row(
+            f"Median unnamed pulse among {count:,} emitters in view, units",
+            np.median(last_s) / banks.unit_s(),
+        )
