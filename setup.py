@@ -35,7 +35,12 @@ def extensions() -> list[Extension]:
     modules = mypycify([*checks, *sources], opt_level="2", debug_level="0", group_name="flightgeo.kernel")
     for module in modules:
         # Fused multiply-adds would make results depend on the processor and on this step.
-        module.extra_compile_args = [*module.extra_compile_args, "-ffp-contract=off", "-Wno-error"]
+        module.extra_compile_args = [
+            *module.extra_compile_args,
+            "-ffp-contract=off",
+            "-fno-math-errno",
+            "-Wno-error",
+        ]
     return modules
 
 

@@ -6,7 +6,7 @@ from flightgeo.estimation.filter.matrices import zeros
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.prediction import predict, window
 from flightgeo.estimation.filter.pulse import Pulse
-from flightgeo.estimation.filter.update import update
+from flightgeo.estimation.filter.update import linearised, update
 from flightgeo.geometry.site import site_at
 from flightgeo.geometry.vectors import Vec3
 
@@ -24,7 +24,7 @@ def error_bounds_m(model: Model, position_m: Vec3, pulses: list[Pulse]) -> list[
     bounds_m: list[float] = []
     for pulse in pulses:
         predict(hypothesis, model, pulse)
-        update(hypothesis, model, pulse, 0)
+        update(hypothesis, linearised(hypothesis, model, pulse), 0)
         hypothesis.state.mean = zeros(hypothesis.layout.size)  # measured values must not move the place
         model.localise(hypothesis)
         spread = hypothesis.spread()

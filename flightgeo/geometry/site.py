@@ -1,9 +1,12 @@
 """A place with its own horizontal axes, which has no trouble with poles or the antimeridian."""
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.geometry.body import Body, east_north
 from flightgeo.geometry.vectors import Vec3, cross, dot, plus_scaled, scaled, unit
 
 
+@mypyc_attr(acyclic=True)
 class Site:
     """Offsets from a site are metres along `first`, `second` and `up`, and follow the curved surface.
 

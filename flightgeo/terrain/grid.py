@@ -3,6 +3,8 @@
 import math
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.geometry.body import Body
 from flightgeo.terrain.grid_file import (
     FULL_COVER,
@@ -20,6 +22,7 @@ CACHED_TILES: Final = 192  # of 7 kB each
 _SIGMAS_M: Final = [LEAST_SIGMA_M * 2.0 ** (code / SIGMA_CODES_PER_DOUBLING) for code in range(256)]
 
 
+@mypyc_attr(acyclic=True)
 class Blend:
     """A mixture of answers, whose weights come to at most one. Their disagreement counts as doubt."""
 

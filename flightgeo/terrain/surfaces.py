@@ -6,6 +6,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.geometry.body import EARTH, Body
 from flightgeo.geometry.vectors import Vec3
 from flightgeo.terrain.grid import Blend, Grid
@@ -20,6 +22,7 @@ UNMAPPED_LENGTH_M: Final = 500_000.0
 _NEGLIGIBLE_WEIGHT: Final = 1e-12
 
 
+@mypyc_attr(acyclic=True)
 class Ground:
     """A height above the ellipsoid, its sigma, and how far one travels before that error is new."""
 

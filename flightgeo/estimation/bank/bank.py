@@ -3,6 +3,8 @@
 import math
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.faults.catalogue import UNEXPLAINED
 from flightgeo.estimation.faults.weighing import believed, collapsed, probability_of
 from flightgeo.estimation.filter.hypothesis import Hypothesis
@@ -26,6 +28,7 @@ class NoPlaceFits(SingularGeometry):
     """Its geometry is good, but its values are not."""
 
 
+@mypyc_attr(acyclic=True)
 class Bank:
     """An update makes a new bank, so a failed one leaves the old bank whole.
 

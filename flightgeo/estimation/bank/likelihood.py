@@ -14,6 +14,7 @@ from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.prediction import predict
 from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.estimation.filter.update import Linearisation, linearised
 from flightgeo.estimation.mixture.component import LINEAR, Component, extend
 from flightgeo.estimation.mixture.footprint import footprint_cells
 from flightgeo.estimation.mixture.history import History
@@ -47,7 +48,8 @@ def log_likelihood(bank: Bank, pulse: Pulse) -> float:
             history = bank.history.plus(pulse)
             trial = extend(history, component, 0)
             if not _is_in_gate(before, trial.estimate):
-                mask = _allowed_mask(_predicted(before, bank.model, pulse), bank.model, pulse)
+                prior = _predicted(before, bank.model, pulse)
+                mask = _allowed_mask(prior, linearised(prior, bank.model, pulse))
                 trial = extend(history, component, mask) if mask else trial
             if _is_in_gate(before, trial.estimate):
                 terms.append(trial.log_weight)
@@ -79,12 +81,13 @@ def is_twin(strong: Bank, weak: Bank) -> bool:
 
 def _filter_terms(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> list[float]:
     prior = _predicted(hypothesis, model, pulse)
-    trial = updated(prior, model, pulse, 0)
+    seen = linearised(prior, model, pulse)
+    trial = updated(prior, seen, 0)
     if math.sqrt(trial.curvature2) * prior.spread().major_m2 > LINEAR:
         prior.measurements = prior.chi_square = 0.0  # the search counts from here
         trial = search(History(model, [prior], [pulse]), [0])[0].estimate
     elif not _is_in_gate(prior, trial):
-        trial = updated(prior, model, pulse, _allowed_mask(prior, model, pulse))
+        trial = updated(prior, seen, _allowed_mask(prior, seen))
     return [trial.log_weight] if _is_in_gate(prior, trial) else []
 
 
@@ -96,10 +99,11 @@ def _predicted(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> Hypothesis
     return prior
 
 
-def _allowed_mask(prior: Hypothesis, model: Model, pulse: Pulse) -> int:
+def _allowed_mask(prior: Hypothesis, seen: Linearisation) -> int:
+    pulse = seen.pulse
     if len(pulse.receptions) <= _LEAST_RECEIVERS:
         return 0
-    mask = updated_robustly(prior, model, pulse)[1]
+    mask = updated_robustly(prior, seen)[1]
     return mask if len(pulse.used(mask)) >= _LEAST_RECEIVERS else 0
 
 

@@ -3,9 +3,9 @@
 import math
 
 from flightgeo.estimation.bank.bank import Bank
-from flightgeo.estimation.bank.settling import WAKING, centre_on_belief, reduced, tiled
+from flightgeo.estimation.bank.settling import WAKING, reduced, tiled
 from flightgeo.estimation.bank.young import Step, start
-from flightgeo.estimation.faults.outliers import updated, updated_robustly
+from flightgeo.estimation.faults.outliers import updated, without_outliers
 from flightgeo.estimation.faults.weighing import added_misfit, believed, collapsed
 from flightgeo.estimation.filter.gaussian import log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
@@ -13,6 +13,7 @@ from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.prediction import predict
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.filter.residuals import residuals
+from flightgeo.estimation.filter.update import linearised
 from flightgeo.estimation.mixture.history import cell_sigma_m
 
 
@@ -20,22 +21,24 @@ def filter_step(bank: Bank, pulse: Pulse, new_pass: bool) -> Step | None:
     """None if the bank had to start afresh."""
     model = bank.model
     filters: list[Hypothesis] = []
-    best: Hypothesis | None = None
-    best_mask, chi_square = 0, 0.0
+    best_log_weight, best_mask, chi_square = -math.inf, 0, 0.0
     for hypothesis in bank.filters:
         prior = _predicted(model, hypothesis, pulse, new_pass)
-        result, mask = updated_robustly(prior, model, pulse)
-        curvature = math.sqrt((updated(prior, model, pulse, 0) if mask else result).curvature2)
+        seen = linearised(prior, model, pulse)
+        result = updated(prior, seen, 0)
+        curvature = math.sqrt(result.curvature2)
         if curvature * believed(prior).spread().major_m2 > WAKING:
             return _wake(bank, pulse, curvature if new_pass else 0.0)
+        result, mask = without_outliers(prior, seen, result)
         result.slope2 = result.curvature2 = 0.0
-        if best is None or result.log_weight > best.log_weight:
-            best, best_mask, chi_square = result, mask, added_misfit(prior, result)
+        misfit = added_misfit(prior, result)
         model.localise(result)
-        centre_on_belief(result)
+        belief = believed(result)
+        if result.log_weight > best_log_weight:
+            best_log_weight, best_mask, chi_square = result.log_weight, mask, misfit
+            bank.residuals = residuals(belief, seen, mask)
+        result.centre_on(belief)
         filters.append(result)
-    assert best is not None
-    bank.residuals = residuals(believed(best), model, pulse, best_mask)
     step = Step(best_mask, chi_square, log_sum([hypothesis.log_weight for hypothesis in filters]))
     bank.filters = reduced(filters)
     bank.earlier_pulses += bool(pulse.used(best_mask))
@@ -50,7 +53,7 @@ def _predicted(model: Model, hypothesis: Hypothesis, pulse: Pulse, new_pass: boo
         prior = hypothesis.copy()
     predict(prior, model, pulse)
     if model.moves:
-        centre_on_belief(prior)
+        prior.centre_on(believed(prior))
     return prior
 
 

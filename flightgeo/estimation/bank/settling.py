@@ -7,7 +7,6 @@ from flightgeo.estimation.bank.bank import Bank, by_weight
 from flightgeo.estimation.faults.weighing import believed
 from flightgeo.estimation.filter.gaussian import log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis, merged
-from flightgeo.estimation.filter.layout import UP
 from flightgeo.estimation.mixture.component import Component, distortion
 from flightgeo.estimation.mixture.history import History
 from flightgeo.estimation.mixture.odds import is_negligible
@@ -55,16 +54,11 @@ def settle(bank: Bank, is_linear: bool = False) -> None:
         if not is_linear:
             hypothesis.widen_for_bend(component.belief)
         hypothesis.slope2 = hypothesis.curvature2 = 0.0
-        centre_on_belief(hypothesis)
+        hypothesis.centre_on(believed(hypothesis))
         filters.append(hypothesis)
     bank.earlier_pulses = bank.pulses()
     bank.filters = reduced(filters)
     bank.history, bank.components = None, []
-
-
-def centre_on_belief(hypothesis: Hypothesis) -> None:
-    mean = believed(hypothesis).state.mean
-    hypothesis.rebase(mean[0], mean[1], mean[UP])
 
 
 def reduced(filters: list[Hypothesis]) -> list[Hypothesis]:

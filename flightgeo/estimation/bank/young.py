@@ -3,6 +3,8 @@
 import math
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.bank.bank import Bank, NoPlaceFits, SingularGeometry
 from flightgeo.estimation.bank.settling import can_settle, settle
 from flightgeo.estimation.faults.outliers import LEFT_OUT_CHI_SQUARE, innovation_gate
@@ -10,7 +12,7 @@ from flightgeo.estimation.faults.weighing import added_misfit
 from flightgeo.estimation.filter.gaussian import log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.pulse import Pulse
-from flightgeo.estimation.filter.residuals import residuals
+from flightgeo.estimation.filter.residuals import residuals_at
 from flightgeo.estimation.integrity.review import review, rival_verdicts
 from flightgeo.estimation.mixture.component import LIKELY_FAULT, Component, extend
 from flightgeo.estimation.mixture.history import History
@@ -23,6 +25,7 @@ from flightgeo.limits import MAX_KEPT_PULSES
 _REVIEWED_LENGTHS: Final = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32]
 
 
+@mypyc_attr(acyclic=True)
 class Step:
     """What the leader left out of a pulse and added to its misfit, and the weight of all hypotheses."""
 
@@ -75,7 +78,7 @@ def adopt(bank: Bank, history: History, components: list[Component]) -> Step:
     leader = components[0]
     chi_square = _added_cost(bank.components[0], leader) if bank.components else 0.0
     bank.history, bank.components, bank.cell_sigma_m = history, components, history.cell_sigma_m
-    bank.residuals = residuals(leader.belief, bank.model, history.pulses[-1], leader.left_out[-1])
+    bank.residuals = residuals_at(leader.belief, bank.model, history.pulses[-1], leader.left_out[-1])
     step = Step(leader.left_out[-1], chi_square, log_sum(bank.log_weights()))
     if can_settle(history, components):
         settle(bank, is_linear=True)

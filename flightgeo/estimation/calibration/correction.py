@@ -1,11 +1,14 @@
 """What one track takes out of its pulses. It is fixed for a pass, so that its bank sees constant errors."""
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.calibration.evidence import FREQUENCY, TIME, Offsets
 from flightgeo.estimation.calibration.reference import ReferencePass
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.records import clone
 
 
+@mypyc_attr(acyclic=True)
 class Correction:
     """Never changed. A track is tainted once it has been heard while a reference was misplaced."""
 

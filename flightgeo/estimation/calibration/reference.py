@@ -14,6 +14,7 @@ from flightgeo.estimation.filter.matrices import cholesky, inner, inverse, trian
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.prediction import predict, window
 from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.estimation.filter.update import linearised
 from flightgeo.geometry.site import site_at
 from flightgeo.geometry.vectors import Vec3
 from flightgeo.terrain.surfaces import ELLIPSOID
@@ -67,7 +68,7 @@ class Reference:
             )
         prior = before.hypothesis.copy()
         predict(prior, self._model, pulse)
-        hypothesis, left_out = updated_robustly(prior, self._model, pulse)
+        hypothesis, left_out = updated_robustly(prior, linearised(prior, self._model, pulse))
         is_bad = left_out != 0
         return ReferencePass(
             hypothesis, before.pulses + 1, before.bad_pulses + is_bad, before.misfits + 1 if is_bad else 0

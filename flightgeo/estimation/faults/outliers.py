@@ -6,10 +6,9 @@ from typing import Final
 from flightgeo.estimation.faults.weighing import added_misfit, weigh
 from flightgeo.estimation.filter.gaussian import chi_square_quantile
 from flightgeo.estimation.filter.hypothesis import Hypothesis
-from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.filter.residuals import residuals
-from flightgeo.estimation.filter.update import update
+from flightgeo.estimation.filter.update import Linearisation, update
 
 # One detection in fifty is taken to be bad, and then anywhere in a wide band.
 # That makes leaving it out the better story from about four sigmas.
@@ -33,11 +32,12 @@ def suspects_to_try(pulse: Pulse) -> int:
     return _SUSPECTS if len(pulse.receptions) < _MANY_RECEIVERS else 1
 
 
-def update_without(hypothesis: Hypothesis, model: Model, pulse: Pulse, left_out: int) -> None:
+def update_without(hypothesis: Hypothesis, seen: Linearisation, left_out: int) -> None:
     """Take in the pulse less some detections, and pay for leaving those out."""
-    update(hypothesis, model, pulse, left_out)
+    update(hypothesis, seen, left_out)
     if not left_out:
         return
+    pulse = seen.pulse
     used = pulse.used(left_out)
     lost = pulse.measurements(0) - pulse.measurements(left_out)
     lost_ranges = len(pulse.receptions) - max(len(used), 1)
@@ -54,26 +54,32 @@ def update_without(hypothesis: Hypothesis, model: Model, pulse: Pulse, left_out:
     )
 
 
-def updated(prior: Hypothesis, model: Model, pulse: Pulse, left_out: int) -> Hypothesis:
+def updated(prior: Hypothesis, seen: Linearisation, left_out: int) -> Hypothesis:
     result = prior.copy()
-    update_without(result, model, pulse, left_out)
+    update_without(result, seen, left_out)
     weigh(result)
     return result
 
 
-def updated_robustly(prior: Hypothesis, model: Model, pulse: Pulse) -> tuple[Hypothesis, int]:
-    """The likeliest update of a predicted filter, found by leaving out one detection at a time."""
-    best = latest = updated(prior, model, pulse, 0)
+def updated_robustly(prior: Hypothesis, seen: Linearisation) -> tuple[Hypothesis, int]:
+    """The likeliest update of a predicted filter, and what that leaves out."""
+    return without_outliers(prior, seen, updated(prior, seen, 0))
+
+
+def without_outliers(prior: Hypothesis, seen: Linearisation, whole: Hypothesis) -> tuple[Hypothesis, int]:
+    """The same, given the update with the whole pulse. It leaves out one detection at a time."""
+    best = latest = whole
     best_mask = mask = 0
+    pulse = seen.pulse
     while added_misfit(prior, latest) > innovation_gate(latest.measurements - prior.measurements):
-        found = residuals(latest, model, pulse, mask)
+        found = residuals(latest, seen, mask)
         ranked = sorted([(-residual.size2(), i) for i, residual in enumerate(found) if residual.used])
         masks = [pulse.toggled(mask, i) for _, i in ranked[: suspects_to_try(pulse)]]
         if pulse.is_steady() and not mask:
             masks.append(pulse.jump())
         if not masks:
             break
-        trials = [updated(prior, model, pulse, candidate) for candidate in masks]
+        trials = [updated(prior, seen, candidate) for candidate in masks]
         weights = [trial.log_weight for trial in trials]
         chosen = weights.index(max(weights))  # of equals, the first: a lone misfit is no jump yet
         latest, mask = trials[chosen], masks[chosen]

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.matrices import Vector
 from flightgeo.estimation.filter.pulse import Pulse, Reception
@@ -9,6 +11,7 @@ from flightgeo.estimation.filter.sight import Sight
 from flightgeo.estimation.records import values
 
 
+@mypyc_attr(acyclic=True)
 class Row:
     """`value = jacobian . state + noise`, up to the offset that the whole pulse shares."""
 
@@ -17,7 +20,11 @@ class Row:
         self.value = value
         self.variance = variance
 
+    def copy(self) -> "Row":
+        return Row(self.jacobian[:], self.value, self.variance)
 
+
+@mypyc_attr(acyclic=True)
 class Rows:
     """One reception, linearised. `rate` is None where no frequency was measured."""
 

@@ -17,6 +17,7 @@ from flightgeo.estimation.filter.matrices import (
     add_outer,
     add_scaled,
     inner,
+    scale_column,
     set_column,
     triangle_index,
     vector,
@@ -137,14 +138,12 @@ class Gaussian:
 
     def fade(self, index: i64, keep: float, sigma: float) -> None:
         """One step of a Gauss-Markov state whose lasting spread is `sigma`. With no `keep`, its prior."""
-        triangle = self.triangle
+        triangle, at = self.triangle, triangle_index(index, index)
         self.mean[index] *= keep
-        for j in range(len(self.mean)):
-            triangle[triangle_index(index, j)] *= keep
-        at = triangle_index(index, index)
+        scale_column(triangle, index, keep)
         triangle[at] = keep * triangle[at] + sigma * sigma * (1.0 - keep * keep)
         if self.bias is not None:
-            self.bias.combine(index, keep, index, 0.0)
+            self.bias.fade(index, keep)
 
     def transform(self, targets: list[int], sources: list[int], transition: Matrix, noise: Vector) -> None:
         """Replace some states by `transition` times others, plus noise, whose covariance is a triangle."""

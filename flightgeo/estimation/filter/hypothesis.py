@@ -2,6 +2,8 @@
 
 import math
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.filter.gaussian import LOG_TWO_PI, NEW, Gaussian, log_sum
 from flightgeo.estimation.filter.layout import ABSENT, UP, Block, Layout, layout_of
 from flightgeo.estimation.filter.matrices import Vector, zeros
@@ -17,6 +19,7 @@ Velocity = tuple[float, float]
 Anchors = dict[str, dict[str, tuple[float, ...]]]
 
 
+@mypyc_attr(acyclic=True)
 class Hypothesis:
     """The position is an offset from `site`, where it is linearised.
 
@@ -118,9 +121,13 @@ class Hypothesis:
         mean[1] -= second_m
         mean[UP] -= up_m
 
-    def recentre(self) -> None:
-        mean = self.state.mean
+    def centre_on(self, belief: "Hypothesis") -> None:
+        """Move the site to the mean of a hypothesis that has the same site."""
+        mean = belief.state.mean
         self.rebase(mean[0], mean[1], mean[UP])
+
+    def recentre(self) -> None:
+        self.centre_on(self)
 
     def centre(self) -> Site:
         mean = self.state.mean

@@ -65,6 +65,17 @@ def add_column(target: Vector, triangle: Vector, column: i64, factor: float) -> 
         at += i + 1
 
 
+def scale_column(triangle: Vector, column: i64, factor: float) -> None:
+    start = triangle_index(column, 0)
+    for at in range(start, start + column):
+        triangle[at] *= factor
+    at = start + column
+    while at < len(triangle):
+        triangle[at] *= factor
+        column += 1
+        at += column
+
+
 def set_column(triangle: Vector, column: i64, source: Vector) -> None:
     at = triangle_index(column, 0)
     for i in range(column):

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from librt.vecs import vec
+
+from flightgeo.estimation.filter.budget import Budget
 from flightgeo.estimation.filter.effect import Allowance, Effect
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import MOTION
@@ -18,14 +21,15 @@ class Model:
     def __init__(self, body: Body, altitude_m: float, effects: list[Effect]) -> None:
         self.body = body
         self.altitude_m = altitude_m
-        self.effects = effects
+        self.effects = vec[Effect](effects)
         self.by_name = {effect.name: effect for effect in effects}
-        self.of_emitter = [effect for effect in effects if effect.emitter_states()]
-        self.of_satellites = [effect for effect in effects if effect.satellite_states()]
+        self.of_emitter = vec[Effect]([effect for effect in effects if effect.emitter_states()])
+        self.of_satellites = vec[Effect]([effect for effect in effects if effect.satellite_states()])
         self.assumptions: Assumptions = {
             effect.name: [effect.emitter_states() + effect.satellite_states(), *effect.settings()]
             for effect in effects
         }
+        self.budget = Budget()  # of the pulse that is being taken in
         self.moves = MOTION in self.by_name
 
     def described(self, pulse: Pulse) -> Pulse:

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.records import clone
 from flightgeo.geometry.body import LIGHT_SPEED_MPS
 from flightgeo.geometry.vectors import Sym3, Vec3, blend, norm
@@ -9,6 +11,7 @@ from flightgeo.geometry.vectors import Sym3, Vec3, blend, norm
 METRES_PER_NS: Final = LIGHT_SPEED_MPS * 1e-9
 
 
+@mypyc_attr(acyclic=True)
 class Reception:
     """One satellite's detection and its state at that moment, in metres and seconds.
 
@@ -70,6 +73,7 @@ class Reception:
         return shared
 
 
+@mypyc_attr(acyclic=True)
 class Pulse:
     """`t_ns` is the earliest arrival. `carrier_hz` is the f0 of its rates, or zero if it has none.
 

@@ -71,6 +71,11 @@ class SeparateBias:
         for k in range(count):
             pulls[to + k] = keep * pulls[to + k] + factor * pulls[of + k]
 
+    def fade(self, state: i64, keep: float) -> None:
+        count, pulls = len(self.score), self.pulls
+        for at in range(state * count, (state + 1) * count):
+            pulls[at] *= keep
+
     def transform(self, targets: list[int], sources: list[int], transition: Matrix) -> None:
         count, pulls = len(self.score), self.pulls
         moved: Matrix = []

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.filter.pulse import Reception
 from flightgeo.geometry.body import LIGHT_SPEED_MPS, Body
 from flightgeo.geometry.site import Site
@@ -34,6 +36,7 @@ def light_range_m(body: Body, emitter_m: Vec3, satellite_m: Vec3) -> float:
     return distance(emitter_m, at_emission(body, emitter_m, satellite_m))
 
 
+@mypyc_attr(acyclic=True)
 class Sight:
     """One reception as seen from a site. Residuals are for an emitter at rest on the site."""
 

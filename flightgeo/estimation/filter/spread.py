@@ -3,9 +3,12 @@
 import math
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 _LEAST_VARIANCE_M2: Final = 1e-8
 
 
+@mypyc_attr(acyclic=True)
 class Spread:
     def __init__(self, xx_m2: float, xy_m2: float, yy_m2: float) -> None:
         self.xx_m2 = xx_m2

@@ -3,6 +3,8 @@
 import math
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.filter.layout import ABSENT, EMITTER, UP, Block, Layout, layout_of
 from flightgeo.estimation.filter.matrices import Vector
 from flightgeo.estimation.filter.pulse import Pulse, Reception
@@ -24,6 +26,7 @@ _FAST_SETTLING_S: Final = 60.0
 _SLOW_SETTLING_S: Final = 300.0
 
 
+@mypyc_attr(acyclic=True)
 class Watch:
     """Faults that have been there since `start_ns`. Never changed.
 
@@ -105,6 +108,7 @@ def _orbit_frame(reception: Reception) -> tuple[Vec3, Vec3, Vec3, float]:
     return cross(across, up), up, across, speed_mps / norm(reception.position_m)
 
 
+@mypyc_attr(acyclic=True)
 class Suspicion:
     """A fault hypothesis that the data makes likely. `sat` is empty for one of no single satellite."""
 

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.faults.outliers import innovation_gate
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.pulse import Pulse
@@ -11,6 +13,7 @@ from flightgeo.limits import MAX_CONTESTED_PULSES, MAX_DOUBTED_PULSES
 _SLACK: Final = 2.5
 
 
+@mypyc_attr(acyclic=True)
 class Innovation:
     """How a bank took one pulse. `chi_square` is what that added to the misfit of the best hypothesis.
 
@@ -42,6 +45,7 @@ class Innovation:
         return not self.pulse.used(self.left_out)
 
 
+@mypyc_attr(acyclic=True)
 class Cusum:
     """`rival` is where else the pulses may be from, if that is one place."""
 

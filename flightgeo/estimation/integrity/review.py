@@ -6,7 +6,8 @@ from flightgeo.estimation.faults.catalogue import UNEXPLAINED
 from flightgeo.estimation.faults.outliers import suspects_to_try, updated_robustly
 from flightgeo.estimation.faults.weighing import collapsed, probability_of
 from flightgeo.estimation.filter.prediction import predict
-from flightgeo.estimation.filter.residuals import residuals
+from flightgeo.estimation.filter.residuals import residuals_at
+from flightgeo.estimation.filter.update import linearised
 from flightgeo.estimation.mixture.component import (
     LIKELY_FAULT,
     OPEN_GROUND,
@@ -40,7 +41,7 @@ def rival_verdicts(history: History, before: list[Component]) -> list[Component]
     for component in before:
         prior = collapsed(component.estimate)
         predict(prior, history.model, pulse)
-        left_out = updated_robustly(prior, history.model, pulse)[1]
+        left_out = updated_robustly(prior, linearised(prior, history.model, pulse))[1]
         if left_out:
             rivals.append(extend(history, component, left_out))
             if pulse.is_steady() and left_out != pulse.jump():  # only the next pulse can tell these apart
@@ -145,7 +146,7 @@ def _neighbours(history: History, component: Component) -> list[list[int]]:
     for k, pulse in enumerate(history.pulses):
         mask = component.left_out[k]
         is_refused = not pulse.used(mask)
-        for i, residual in enumerate(residuals(component.estimate, history.model, pulse, mask)):
+        for i, residual in enumerate(residuals_at(component.estimate, history.model, pulse, mask)):
             if not residual.used:
                 best.append((residual.size2(), k, 0 if is_refused else pulse.toggled(mask, i)))
             elif not worst or worst[-1][1:] != (k, pulse.toggled(mask, i)):  # a pair goes out as one

@@ -3,6 +3,8 @@
 import math
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.faults.outliers import update_without
 from flightgeo.estimation.faults.weighing import believed, weigh
 from flightgeo.estimation.filter.hypothesis import Hypothesis, Velocity
@@ -11,6 +13,7 @@ from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.prediction import predict
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.filter.spread import Spread
+from flightgeo.estimation.filter.update import linearised
 from flightgeo.estimation.mixture.history import HORIZON_MARGIN_RAD, History
 from flightgeo.geometry.site import Site
 from flightgeo.geometry.vectors import distance, dot, minus, unit
@@ -29,6 +32,7 @@ _MAX_STEP_CELLS: Final = 3.0
 _MAX_HIDDEN_PENALTY: Final = 12.0
 
 
+@mypyc_attr(acyclic=True)
 class Component:
     """Never changed once made.
 
@@ -227,7 +231,7 @@ def _take_in(estimate: Hypothesis, model: Model, pulse: Pulse, left_out: int, ve
         elapsed_s = (pulse.t_ns - estimate.t_ns) * 1e-9
         estimate.rebase(velocity_mps[0] * elapsed_s, velocity_mps[1] * elapsed_s, 0.0)
     predict(estimate, model, pulse)
-    update_without(estimate, model, pulse, left_out)
+    update_without(estimate, linearised(estimate, model, pulse), left_out)
 
 
 def _is_near_its_path(history: History, estimate: Hypothesis, spread: Spread, velocity_mps: Velocity) -> bool:

@@ -3,6 +3,8 @@
 import math
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.filter.gaussian import LOG_TWO_PI
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import UP
@@ -20,6 +22,7 @@ FOOTPRINT_RINGS: Final = 7
 WINDOW_PER_SPACING: Final = 0.6
 
 
+@mypyc_attr(acyclic=True)
 class History:
     """With no `priors`, the emitter may be anywhere in the first pulse's footprint. Never changed."""
 

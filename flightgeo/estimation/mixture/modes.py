@@ -3,6 +3,8 @@
 import math
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.filter.gaussian import Gaussian, log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ABSENT, UP
@@ -32,6 +34,7 @@ _MAX_SIZE_RATIO: Final = 100.0
 _SAME_PLACE: Final = 0.05
 
 
+@mypyc_attr(acyclic=True)
 class Mode:
     """Body-fixed moments of one candidate."""
 

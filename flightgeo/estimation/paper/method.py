@@ -10,8 +10,8 @@ from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.prediction import predict, window
 from flightgeo.estimation.filter.pulse import Pulse, Reception
-from flightgeo.estimation.filter.residuals import residuals
-from flightgeo.estimation.filter.update import update
+from flightgeo.estimation.filter.residuals import residuals_at
+from flightgeo.estimation.filter.update import linearised, update
 from flightgeo.estimation.mixture.history import History, cell_sigma_m
 from flightgeo.estimation.paper.closed_form import Pair, conditioning, roots
 from flightgeo.estimation.records import clone
@@ -53,7 +53,7 @@ def advance(old: Bank, pulse: Pulse) -> Bank:
             return bank
         bank.earlier_pulses = 2
     bank.history, bank.filters = None, by_weight(filters)
-    bank.residuals = residuals(bank.filters[0], bank.model, pulse, 0)
+    bank.residuals = residuals_at(bank.filters[0], bank.model, pulse, 0)
     return bank
 
 
@@ -66,7 +66,7 @@ def _times_only(pulse: Pulse) -> Pulse:
 def _updated(prior: Hypothesis, model: Model, pulse: Pulse) -> Hypothesis:
     hypothesis = prior.copy()
     predict(hypothesis, model, pulse)
-    update(hypothesis, model, pulse, 0)
+    update(hypothesis, linearised(hypothesis, model, pulse), 0)
     hypothesis.recentre()
     return hypothesis
 
@@ -113,7 +113,7 @@ def _initial(model: Model, root_m: Vec3, pulses: list[Pulse]) -> Hypothesis | No
         hypothesis.log_weight = 2.0 * math.log(sigma_m)
         for pulse in pulses:
             predict(hypothesis, model, pulse)
-            update(hypothesis, model, pulse, 0)
+            update(hypothesis, linearised(hypothesis, model, pulse), 0)
         found_m = math.sqrt(hypothesis.spread().major_m2)
         if found_m > 0.5 * radius_m:
             return None

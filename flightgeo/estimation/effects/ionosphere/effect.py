@@ -6,16 +6,19 @@ The vertical content is a quadratic trend around the emitter, which all satellit
 import math
 from typing import Final
 
+from mypy_extensions import i64
+
 from flightgeo.estimation.effects.ionosphere.ray import Ray
 from flightgeo.estimation.effects.ionosphere.ripples import Knot, knot_at, regression
 from flightgeo.estimation.filter.effect import Allowance, Effect, Row, Rows
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ABSENT, EMITTER
+from flightgeo.estimation.filter.matrices import vector
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.geometry.body import east_north
 from flightgeo.geometry.site import Site
-from flightgeo.geometry.vectors import dot, minus, plus_scaled
+from flightgeo.geometry.vectors import Vec3, dot, minus, plus_scaled
 
 IONOSPHERE: Final = "ionosphere"
 # The delay in metres, times the carrier squared, of 10^16 electrons on a square metre.
@@ -40,6 +43,7 @@ _TREND: Final = [
     "north_north_tecu",
     "layer_height_tecu",
 ]
+_ROOT_TWO: Final = math.sqrt(2.0)
 # For the coarse gate: the slant factor of a low ray, and how fast it changes.
 _LOW_SLANT: Final = 3.0
 _SLANT_PER_S: Final = 0.01
@@ -56,7 +60,7 @@ class Ionosphere(Effect):
         self.sigma_tecu = sigma_tecu
         self.carrier_hz = carrier_hz
         rms = self._rms_tecu = math.sqrt(vertical_tecu * vertical_tecu + sigma_tecu * sigma_tecu)
-        self._trend_sigmas_tecu = [sigma_tecu] + [_SLOPE * rms] * 2 + [_CURVATURE * rms] * 3 + [rms]
+        self._trend_sigmas_tecu = vector([sigma_tecu] + [_SLOPE * rms] * 2 + [_CURVATURE * rms] * 3 + [rms])
 
     def metres_per_tecu(self, pulse: Pulse) -> float:
         """Zero where no carrier is known."""
@@ -88,8 +92,12 @@ class Ionosphere(Effect):
         if self.metres_per_tecu(pulse) == 0.0:
             return
         starts = hypothesis.layout.starts(self.name)
-        anchors = {sat: knot for sat, knot in hypothesis.anchors[self.name].items() if sat in starts}
-        old = [knot_at(sat, anchor) for sat, anchor in anchors.items()]
+        anchors: dict[str, tuple[float, ...]] = {}
+        old: list[Knot] = []
+        for sat, anchor in hypothesis.anchors[self.name].items():
+            if sat in starts:
+                anchors[sat] = anchor
+                old.append(knot_at(sat, anchor))
         new: list[Knot] = []
         for reception in pulse.receptions:
             now, soon = Ray(hypothesis.site, reception.position_m), _ray_soon(hypothesis.site, reception)
@@ -107,15 +115,15 @@ class Ionosphere(Effect):
         site, reception, layout = hypothesis.site, rows.sight.reception, hypothesis.layout
         trend, ripple = layout.start(self.name, EMITTER), layout.start(self.name, reception.sat)
         ripple_m = metres_per_tecu * _RIPPLE * self._rms_tecu
-        now = Ray(site, reception.position_m)
-        self._add_trend(rows.range, trend, site, now, metres_per_tecu)
+        now, axes = Ray(site, reception.position_m), east_north(site.up)
+        self._add_trend(rows.range, trend, axes, now, metres_per_tecu)
         if ripple != ABSENT:
             rows.range.jacobian[ripple] = ripple_m * now.slant
         if rows.rate is not None:
             # The phase path shrinks by what the delay gains in the next second.
             soon = _ray_soon(site, reception)
-            self._add_trend(rows.rate, trend, site, now, metres_per_tecu)
-            self._add_trend(rows.rate, trend, site, soon, -metres_per_tecu)
+            self._add_trend(rows.rate, trend, axes, now, metres_per_tecu)
+            self._add_trend(rows.rate, trend, axes, soon, -metres_per_tecu)
             if ripple != ABSENT:
                 rows.rate.jacobian[ripple] = -ripple_m * (soon.slant - now.slant)
                 rows.rate.jacobian[ripple + 1] = -ripple_m * now.slant
@@ -129,8 +137,10 @@ class Ionosphere(Effect):
         for i, sigma_tecu in enumerate(self._trend_sigmas_tecu):
             hypothesis.state.fade(at + i, keep, sigma_tecu)
 
-    def _add_trend(self, row: Row, at: int, site: Site, ray: Ray, metres_per_tecu: float) -> None:
-        east, north = east_north(site.up)
+    def _add_trend(
+        self, row: Row, at: i64, axes: tuple[Vec3, Vec3], ray: Ray, metres_per_tecu: float
+    ) -> None:
+        east, north = axes
         x, y = dot(ray.pierce_m, east) / _TREND_M, dot(ray.pierce_m, north) / _TREND_M
         slant_m, jacobian = metres_per_tecu * ray.slant, row.jacobian
         row.value -= slant_m * self.vertical_tecu
@@ -138,7 +148,7 @@ class Ionosphere(Effect):
         jacobian[at + 1] += slant_m * x
         jacobian[at + 2] += slant_m * y
         jacobian[at + 3] += slant_m * x * x
-        jacobian[at + 4] += slant_m * x * y * math.sqrt(2.0)  # so that no direction is preferred
+        jacobian[at + 4] += slant_m * x * y * _ROOT_TWO  # so that no direction is preferred
         jacobian[at + 5] += slant_m * y * y
         jacobian[at + 6] += metres_per_tecu * ray.by_height
 

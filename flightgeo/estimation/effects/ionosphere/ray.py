@@ -3,6 +3,8 @@
 import math
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.geometry.site import Site
 from flightgeo.geometry.vectors import Vec3, dot, minus, norm, scaled, unit
 
@@ -17,6 +19,7 @@ _BELOW_RECEIVER: Final = 0.85
 _LEAST_HEIGHT_M: Final = 50e3
 
 
+@mypyc_attr(acyclic=True)
 class Ray:
     """`slant` is its content over the vertical content, and `by_height` what a higher layer adds to that.
 

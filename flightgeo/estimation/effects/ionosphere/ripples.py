@@ -8,6 +8,8 @@ far as their rays lie together, and a rate lasts as long as the ripple that a ra
 import math
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.filter.matrices import (
     Matrix,
     Vector,
@@ -29,6 +31,7 @@ _WAVE_MPS: Final = 200.0
 _OWN_SHARE: Final = 0.005
 
 
+@mypyc_attr(acyclic=True)
 class Knot:
     """A pierce point as an offset from the emitter, with its velocity."""
 
@@ -39,7 +42,8 @@ class Knot:
         self.time_s = time_s
 
     def anchor(self) -> tuple[float, ...]:
-        return (*self.place_m, *self.velocity_mps, self.time_s)
+        (x, y, z), (vx, vy, vz) = self.place_m, self.velocity_mps
+        return x, y, z, vx, vy, vz, self.time_s
 
 
 def knot_at(sat: str, anchor: tuple[float, ...]) -> Knot:
