@@ -14,6 +14,12 @@ POLICY = os.environ.get("FLIGHTGEO_COMPILE", "auto")
 PACKAGES = ("geometry", "terrain", "estimation", "tracking")
 # These are numpy or pydantic code, or mere declarations: compiling gains them nothing.
 INTERPRETED = {"__init__", "archive", "bound", "bounds", "closed_form", "events", "orbits", "settings"}
+FLAGS = [
+    "-ffp-contract=off",  # fused multiply-adds would make results depend on the processor and on this step
+    "-fno-math-errno",  # mypyc checks the arguments itself
+    "-flto=auto",  # the kernel is one large C file, and this compiles it on all cores
+    "-Wno-error",
+]
 
 
 def extensions() -> list[Extension]:
@@ -34,13 +40,8 @@ def extensions() -> list[Extension]:
     checks = ["--config-file=", "--no-site-packages", "--ignore-missing-imports", "--follow-imports=silent"]
     modules = mypycify([*checks, *sources], opt_level="2", debug_level="0", group_name="flightgeo.kernel")
     for module in modules:
-        # Fused multiply-adds would make results depend on the processor and on this step.
-        module.extra_compile_args = [
-            *module.extra_compile_args,
-            "-ffp-contract=off",
-            "-fno-math-errno",
-            "-Wno-error",
-        ]
+        module.extra_compile_args = [*module.extra_compile_args, *FLAGS]
+        module.extra_link_args = [*module.extra_link_args, *FLAGS]
     return modules
 
 

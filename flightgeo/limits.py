@@ -10,6 +10,10 @@ MAX_CONTESTED_PULSES: Final = 32
 MAX_WATCHED_SATELLITES: Final = 8
 MAX_MODES: Final = 32
 MAX_REMEMBERED_PULSES: Final = 512
+# The work of one pulse, in the unit of estimation.filter.budget, and what each further satellite adds to it.
+MAX_PULSE_WORK: Final = 9_000_000
+SATELLITES_WITHIN_PULSE_WORK: Final = 8
+MAX_PULSE_WORK_PER_SATELLITE: Final = 2_800_000
 
 # The tracker
 MAX_SATELLITES: Final = 64

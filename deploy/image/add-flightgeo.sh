@@ -11,8 +11,11 @@ sysconfig=_sysconfigdata__$triplet
 cp "$root/usr/lib/python3.11/$sysconfig.py" "$headers"
 PYTHONPATH=$headers _PYTHON_SYSCONFIGDATA_NAME=$sysconfig _PYTHON_HOST_PLATFORM=linux-$machine \
     CPPFLAGS="-I$headers/usr/include/python3.11 -I$headers/usr/include" LDFLAGS=-s FLIGHTGEO_COMPILE=always \
-    /tools/bin/pip wheel --quiet --no-cache-dir --no-deps --no-build-isolation --wheel-dir /wheel .
-python3 -m zipfile --extract /wheel/flightgeo-*.whl "$root/$site_packages"
+    /tools/bin/pip wheel --quiet --no-cache-dir --no-deps --no-build-isolation --no-binary=:all: \
+    --wheel-dir /wheel . "${source_pins[@]}"
+for wheel in /wheel/*.whl; do
+    python3 -m zipfile --extract "$wheel" "$root/$site_packages"
+done
 
 install -D --mode=755 deploy/image/flightgeo "$root/usr/local/bin/flightgeo"
 install -D --mode=644 deploy/image/settings.toml "$root/etc/flightgeo/settings.toml"

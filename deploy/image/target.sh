@@ -14,6 +14,7 @@ esac
 # Upstream versions are pinned. Debian's revision is free, since a security fix withdraws the one before.
 debian_packages=('python3=3.11.2-*' libstdc++6)
 declare -A without_wheels=()
+cross_built=' '
 if [[ $machine == armv7l ]]; then
     without_wheels=(
         [lz4]='python3-lz4=4.0.2+*'
@@ -22,13 +23,19 @@ if [[ $machine == armv7l ]]; then
         [pyzmq]='python3-zmq=24.0.1-*'
         [zstandard]='python3-zstandard=0.20.0-*'
     )
+    cross_built=' librt '
 fi
 debian_packages+=("${without_wheels[@]}")
 
-# The lines of the flight set's lock file that come as wheels.
-wheel_pins=()
+# The lines of the flight set's lock file that come as wheels, and those that neither PyPI nor Debian has built.
+wheel_pins=() source_pins=()
 while read -r pin; do
-    [[ -v without_wheels[${pin%%==*}] ]] || wheel_pins+=("$pin")
+    name=${pin%%==*}
+    if [[ $cross_built == *" $name "* ]]; then
+        source_pins+=("$pin")
+    elif [[ ! -v without_wheels[$name] ]]; then
+        wheel_pins+=("$pin")
+    fi
 done < <(grep '^[a-z]' requirements/flight.txt)
 
 # pip takes no older tag than those that it is given. Debian 12 has glibc 2.36.

@@ -22,7 +22,6 @@ from flightgeo.estimation.effects.oscillator import OscillatorBias
 from flightgeo.estimation.effects.troposphere import Troposphere
 from flightgeo.estimation.filter.effect import Effect
 from flightgeo.estimation.filter.model import Model
-from flightgeo.estimation.paper.method import exact_model
 from flightgeo.geometry.body import BODIES
 from flightgeo.limits import MAX_REFERENCES
 from flightgeo.terrain.grid_file import TerrainError
@@ -185,6 +184,9 @@ class TrackerSettings(Section):
         body = BODIES[self.body]
         altitude_m = own.altitude_m or 0.0
         if self.estimator.method == "paper":
+            # Only this method needs numpy, which would add a third to the service's memory.
+            from flightgeo.estimation.paper.method import exact_model
+
             return exact_model(body, altitude_m)
         sigma_m = _ALTITUDE_SIGMA_M if own.altitude_sigma_m is None else own.altitude_sigma_m
         effects: list[Effect] = [Altitude(altitude_m, sigma_m, self._surface(own))]

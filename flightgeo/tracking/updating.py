@@ -8,7 +8,6 @@ from flightgeo.estimation.calibration.correction import Correction
 from flightgeo.estimation.effects.ionosphere.effect import lacks_carrier
 from flightgeo.estimation.filter.prediction import PASS_GAP_NS
 from flightgeo.estimation.filter.pulse import Pulse
-from flightgeo.estimation.paper import method as paper
 from flightgeo.tracking import events
 from flightgeo.tracking.calibration import Calibration
 from flightgeo.tracking.fix_message import fix_message
@@ -33,7 +32,9 @@ class Updater:
         old, correction, restarted = track.bank, track.correction, False
         by_mixture = self._tracks.uses_mixture(track)
         if not by_mixture:
-            bank = paper.advance(old, pulse)
+            from flightgeo.estimation.paper.method import advance as advance_by_paper  # as the settings did
+
+            bank = advance_by_paper(old, pulse)
         else:
             is_spoilt = (
                 correction is not None and correction.is_tainted and not self._calibration.is_in_doubt()

@@ -23,7 +23,7 @@ def rows(model, site, pulse):
     """A new filter at a site, and the pulse's rows there: the ranges, then the rates."""
     hypothesis = window(model, site, pulse, 1e3)
     predict(hypothesis, model, pulse)
-    seen = linearised(hypothesis, model, pulse, pulse.receptions)
+    seen = linearised(hypothesis, model, pulse).receptions
     return hypothesis, [each.range for each in seen] + [each.rate for each in seen if each.rate]
 
 

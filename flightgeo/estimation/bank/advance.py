@@ -3,6 +3,7 @@
 from typing import Final
 
 from flightgeo.estimation.bank.bank import Bank
+from flightgeo.estimation.bank.rationing import refill, searchable
 from flightgeo.estimation.bank.settled import filter_step
 from flightgeo.estimation.bank.settling import settle
 from flightgeo.estimation.bank.young import adopt, grow, start
@@ -25,7 +26,17 @@ def advance(old: Bank, pulse: Pulse, seeds: list[Component] | None = None) -> tu
 
     `seeds` spare an empty bank its search, if that has been made already.
     """
-    bank, pulse = clone(old), old.model.described(pulse)
+    refill(old, pulse)
+    pulse = old.model.described(pulse)
+    if not old.filters or old.cusum is not None or old.owed_steps:
+        pulse = searchable(old.model, pulse)
+    bank, has_restarted = _advanced(old, pulse, seeds)
+    bank.is_cut_short = old.model.budget.ran_out or bank.owed_steps != 0
+    return bank, has_restarted
+
+
+def _advanced(old: Bank, pulse: Pulse, seeds: list[Component] | None) -> tuple[Bank, bool]:
+    bank = clone(old)
     bank.newest_ns = max(old.newest_ns, pulse.t_ns)
     if old.has_estimate() or old.history is not None:
         gap_s = abs(pulse.t_ns - old.newest_ns) * 1e-9
@@ -35,7 +46,9 @@ def advance(old: Bank, pulse: Pulse, seeds: list[Component] | None = None) -> tu
         kept = [] if old.history is None or new_pass else old.history.pulses
         start(bank, [], [*kept, pulse], seeds)
         return bank, False
-    if new_pass and old.never_fitted():
+    # A bank that owes a review can no longer make it, once it has given up its pulses.
+    is_past_review = old.owed_steps != 0 and (old.history is None or (new_pass and old.model.moves))
+    if is_past_review or (new_pass and old.never_fitted()):
         bank = Bank(old.model, newest_ns=bank.newest_ns)
         start(bank, [], [pulse])
         return bank, True
@@ -61,6 +74,8 @@ def advance(old: Bank, pulse: Pulse, seeds: list[Component] | None = None) -> tu
     cusum = bank.cusum = cusum_after(bank.cusum, innovation, new_pass)
     change = None if cusum is None else decided_change(bank.model, bank.leader(), cusum)
     if cusum is None or change is None:
+        if cusum is not None and bank.model.budget.ran_out:
+            bank.cusum = cusum.shortened()
         return bank, False
     changed = Bank(bank.model, newest_ns=bank.newest_ns)
     if change.history.priors:

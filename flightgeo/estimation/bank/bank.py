@@ -47,6 +47,8 @@ class Bank:
         cell_sigma_m: float = 0.0,
         residuals: list[Residual] | None = None,
         cusum: Cusum | None = None,
+        owed_steps: int = 0,
+        is_cut_short: bool = False,
     ) -> None:
         self.model = model
         self.history = history
@@ -57,6 +59,8 @@ class Bank:
         self.cell_sigma_m = cell_sigma_m
         self.residuals = [] if residuals is None else residuals  # of the last pulse
         self.cusum = cusum
+        self.owed_steps = owed_steps  # of a review, for which there has been no budget yet
+        self.is_cut_short = is_cut_short  # whether any work on its last pulse was left undone
         self.fault = ""  # why the update that made this bank gave no estimate; not carried on
 
     def has_estimate(self) -> bool:

@@ -23,8 +23,8 @@ RESOLVED: Final = 0.99
 _MENTIONED_FAULT: Final = 0.01
 _ELSEWHERE_CELLS: Final = 4.0
 # The chance that the emitter is somewhere else: while too little has checked the detections
-# behind a fix, once the bank has refused two pulses running, and when no place fits or a
-# reference is misplaced.
+# behind a fix, once the bank has refused two pulses running or has run out of budget, and when
+# no place fits or a reference is misplaced.
 _UNCHECKED_DOUBT: Final = 0.02
 _CHECKING_MEASUREMENTS: Final = 2
 _REFUSED_DOUBT: Final = 0.25
@@ -46,6 +46,8 @@ def with_doubts(bank: Bank, found: list[Mode], tentative: bool, is_misplaced: bo
     """Add modes for the chance that the emitter has moved, or that the data behind the others was bad."""
     cusum = bank.cusum
     elsewhere = _UNCHECKED_DOUBT if tentative or not bank.is_checked(_CHECKING_MEASUREMENTS) else 0.0
+    if bank.is_cut_short:
+        elsewhere = _REFUSED_DOUBT
     if is_misplaced or bank.is_inconsistent():
         elsewhere = _INCONSISTENT_DOUBT
     elsewhere = max(elsewhere, min(probability_of(bank.leader(), UNEXPLAINED), _INCONSISTENT_DOUBT))

@@ -5,8 +5,10 @@ from typing import Final
 
 from flightgeo.estimation.bank.bank import Bank
 from flightgeo.estimation.bank.belief import modes
+from flightgeo.estimation.bank.rationing import refill, searchable
 from flightgeo.estimation.faults.outliers import updated, updated_robustly
 from flightgeo.estimation.faults.weighing import added_misfit, collapsed
+from flightgeo.estimation.filter.budget import work_limit
 from flightgeo.estimation.filter.effect import Allowance
 from flightgeo.estimation.filter.gate import misses
 from flightgeo.estimation.filter.gaussian import chi_square_quantile, log_sum
@@ -34,7 +36,8 @@ _TWIN_PROBABILITY: Final = 0.1
 def log_likelihood(bank: Bank, pulse: Pulse) -> float:
     """The log density of the pulse's differences under the bank, or NO_FIT outside its gate."""
     terms: list[float] = []
-    pulse = bank.model.described(pulse)
+    refill(bank, pulse)
+    pulse = searchable(bank.model, bank.model.described(pulse))
     allowance = bank.model.allowance(pulse)
     if bank.history is None:
         for hypothesis in bank.estimates():
@@ -56,14 +59,19 @@ def log_likelihood(bank: Bank, pulse: Pulse) -> float:
     return log_sum(terms) - log_sum(bank.log_weights()) if terms else NO_FIT
 
 
-def seeds_if_new(model: Model, pulse: Pulse) -> tuple[list[Component], float]:
-    """The components that the pulse would start a bank with, and its log density if it did."""
-    history = History(model, [], [model.described(pulse)])
+def seeds_if_new(model: Model, pulse: Pulse) -> tuple[list[Component] | None, float]:
+    """The components that the pulse would start a bank with, and its log density if it did.
+
+    There are no seeds if their search was cut short.
+    """
+    model.budget.refill(work_limit(len(pulse.receptions)))
+    history = History(model, [], [searchable(model, model.described(pulse))])
     seeds = search(history, [0])
     if not seeds:
         return seeds, NO_FIT
     area_m2 = sum([area_m2 for _, area_m2 in footprint_cells(history)])
-    return seeds, log_sum([component.log_weight for component in seeds]) - math.log(area_m2)
+    log_density = log_sum([component.log_weight for component in seeds]) - math.log(area_m2)
+    return None if model.budget.ran_out else seeds, log_density
 
 
 def is_twin(strong: Bank, weak: Bank) -> bool:
@@ -85,7 +93,8 @@ def _filter_terms(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> list[fl
     trial = updated(prior, seen, 0)
     if math.sqrt(trial.curvature2) * prior.spread().major_m2 > LINEAR:
         prior.measurements = prior.chi_square = 0.0  # the search counts from here
-        trial = search(History(model, [prior], [pulse]), [0])[0].estimate
+        found = search(History(model, [prior], [pulse]), [0])
+        trial = found[0].estimate if found else trial
     elif not _is_in_gate(prior, trial):
         trial = updated(prior, seen, _allowed_mask(prior, seen))
     return [trial.log_weight] if _is_in_gate(prior, trial) else []

@@ -3,10 +3,12 @@
 import math
 
 from flightgeo.estimation.bank.bank import Bank
+from flightgeo.estimation.bank.rationing import searchable
 from flightgeo.estimation.bank.settling import WAKING, reduced, tiled
 from flightgeo.estimation.bank.young import Step, start
 from flightgeo.estimation.faults.outliers import updated, without_outliers
 from flightgeo.estimation.faults.weighing import added_misfit, believed, collapsed
+from flightgeo.estimation.filter.budget import update_work
 from flightgeo.estimation.filter.gaussian import log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.model import Model
@@ -24,6 +26,11 @@ def filter_step(bank: Bank, pulse: Pulse, new_pass: bool) -> Step | None:
     best_log_weight, best_mask, chi_square = -math.inf, 0, 0.0
     for hypothesis in bank.filters:
         prior = _predicted(model, hypothesis, pulse, new_pass)
+        if not filters:
+            work = len(bank.filters) * update_work(prior.state.numbers(), pulse)
+            if len(bank.filters) > 1 and work > model.budget.left:
+                return _start_afresh(bank, pulse)  # so rich a pulse says more than so many filters do
+            model.budget.spend(work)
         seen = linearised(prior, model, pulse)
         result = updated(prior, seen, 0)
         curvature = math.sqrt(result.curvature2)
@@ -57,6 +64,12 @@ def _predicted(model: Model, hypothesis: Hypothesis, pulse: Pulse, new_pass: boo
     return prior
 
 
+def _start_afresh(bank: Bank, pulse: Pulse) -> Step | None:
+    bank.earlier_pulses = 0
+    start(bank, [], [searchable(bank.model, pulse)])
+    return None
+
+
 def _wake(bank: Bank, pulse: Pulse, tiling_curvature: float) -> Step | None:
     """The filters have grown too wide for this pulse, so they become the prior of a young bank."""
     priors = bank.as_priors()
@@ -64,7 +77,5 @@ def _wake(bank: Bank, pulse: Pulse, tiling_curvature: float) -> Step | None:
         predict(prior, bank.model, pulse)
         prior.recentre()
     if priors[0].spread().minor_m2 > (0.5 * cell_sigma_m(bank.model, pulse)) ** 2:
-        bank.earlier_pulses = 0  # it has wandered so far that the old pulses say nothing
-        start(bank, [], [pulse])
-        return None
+        return _start_afresh(bank, pulse)  # it has wandered so far that the old pulses say nothing
     return start(bank, tiled(priors, tiling_curvature), [pulse])

@@ -11,7 +11,7 @@ from flightgeo.estimation.mixture.component import Component, distortion
 from flightgeo.estimation.mixture.history import History
 from flightgeo.estimation.mixture.odds import is_negligible
 from flightgeo.estimation.mixture.search import DISTORTED, sliced
-from flightgeo.limits import MAX_COMPONENTS, MAX_KEPT_PULSES
+from flightgeo.limits import MAX_COMPONENTS
 
 # A settled filter with second-order terms above this many sigmas must keep pulses again.
 WAKING: Final = 0.5
@@ -26,12 +26,11 @@ _WORTH_TILING: Final = 0.02
 _TILES: Final = 9
 
 
-def can_settle(history: History, components: list[Component]) -> bool:
+def can_settle(history: History, components: list[Component], is_full: bool) -> bool:
     least = _AMPLE_REDUNDANCY if len(history.pulses) < _LEAST_PULSES else _LEAST_REDUNDANCY
     if history.checks(components[0].left_out) < least:
         return False
     total = log_sum([component.log_weight for component in components])
-    is_full = len(history.pulses) >= MAX_KEPT_PULSES
     distorted = 0.0
     for component in components:
         estimate = component.belief

@@ -9,12 +9,13 @@ from flightgeo.estimation.bank.bank import Bank, NoPlaceFits, SingularGeometry
 from flightgeo.estimation.bank.settling import can_settle, settle
 from flightgeo.estimation.faults.outliers import LEFT_OUT_CHI_SQUARE, innovation_gate
 from flightgeo.estimation.faults.weighing import added_misfit
+from flightgeo.estimation.filter.budget import update_work
 from flightgeo.estimation.filter.gaussian import log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.filter.residuals import residuals_at
-from flightgeo.estimation.integrity.review import review, rival_verdicts
-from flightgeo.estimation.mixture.component import LIKELY_FAULT, Component, extend
+from flightgeo.estimation.integrity.review import WHOLE_FOOTPRINT, WHOLE_REVIEW, review, rival_verdicts
+from flightgeo.estimation.mixture.component import LIKELY_FAULT, Component, extend_all
 from flightgeo.estimation.mixture.history import History
 from flightgeo.estimation.mixture.reduction import distinct
 from flightgeo.estimation.mixture.search import search, straightened
@@ -23,6 +24,7 @@ from flightgeo.limits import MAX_KEPT_PULSES
 
 # Reviews are dear, and grow with the history, so they come at these lengths of it.
 _REVIEWED_LENGTHS: Final = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32]
+_LEAST_RUNS: Final = 6.0
 
 
 @mypyc_attr(acyclic=True)
@@ -39,32 +41,43 @@ def start(
     bank: Bank, priors: list[Hypothesis], pulses: list[Pulse], seeds: list[Component] | None = None
 ) -> Step | None:
     """Make it a young bank of these pulses. While they say nothing of the place, it only keeps them."""
-    history = History(bank.model, priors, pulses)
-    bank.filters, bank.components = [], []
+    history, budget = History(bank.model, priors, pulses), bank.model.budget
+    bank.filters, bank.components, bank.owed_steps = [], [], 0
     if not history.says_something():
         if not pulses[-1].is_steady():
             raise SingularGeometry("the receivers coincide, within their navigation error")
         bank.history = history if len(pulses) < MAX_KEPT_PULSES else History(bank.model, [], pulses[::2])
         return None
     components = search(history, [0] * len(pulses)) if seeds is None else seeds
+    steps = WHOLE_FOOTPRINT if budget.ran_out else 0
     if not components or components[0].estimate.suspicions:
-        components = review(history, components)
-    if not components:
+        steps |= WHOLE_REVIEW
+    components, bank.owed_steps = review(history, components, steps)
+    if components:
+        return adopt(bank, history, components)
+    if not budget.ran_out:
         raise NoPlaceFits("no place in view fits the arrival times")
-    return adopt(bank, history, components)
+    bank.history, bank.owed_steps = History(bank.model, [], pulses[-1:]), 0
+    bank.fault = "no place that fits was found within the budget"
+    return None
 
 
 def grow(bank: Bank, history: History) -> Step:
     before = bank.components
-    after = [extend(history, component, 0) for component in before]
+    after = extend_all(history, before)
     least = math.inf
-    for old, new in zip(before, after, strict=True):
-        handicap = 2.0 * (before[0].log_weight - old.log_weight)
-        least = min(least, added_misfit(old.estimate, new.estimate) + handicap)
+    for i, new in enumerate(after):
+        handicap = 2.0 * (before[0].log_weight - before[i].log_weight)
+        least = min(least, added_misfit(before[i].estimate, new.estimate) + handicap)
     stands_out = least > innovation_gate(float(history.pulses[-1].measurements(0)))
     after = distinct(history, after + rival_verdicts(history, before) if stands_out else after)
+    steps = bank.owed_steps
+    if history.model.budget.ran_out:  # a component that was not fitted again may have been dropped unfairly
+        steps |= WHOLE_FOOTPRINT
     if len(history.pulses) in _REVIEWED_LENGTHS and (stands_out or _needs_excuses(after[0])):
-        after = review(history, after)
+        steps |= WHOLE_REVIEW
+    if steps:
+        after, bank.owed_steps = review(history, after, steps)
     return adopt(bank, history, after)
 
 
@@ -80,11 +93,19 @@ def adopt(bank: Bank, history: History, components: list[Component]) -> Step:
     bank.history, bank.components, bank.cell_sigma_m = history, components, history.cell_sigma_m
     bank.residuals = residuals_at(leader.belief, bank.model, history.pulses[-1], leader.left_out[-1])
     step = Step(leader.left_out[-1], chi_square, log_sum(bank.log_weights()))
-    if can_settle(history, components):
+    is_full = _is_full(history, leader)
+    if not bank.owed_steps and not bank.model.budget.ran_out and can_settle(history, components, is_full):
         settle(bank, is_linear=True)
-    elif len(history.pulses) >= MAX_KEPT_PULSES:
+    elif is_full:
         _thin(bank, history, leader)
     return step
+
+
+def _is_full(history: History, leader: Component) -> bool:
+    """Whether more pulses would take too much memory, or leave the budget too few runs over them."""
+    work = len(history.pulses) * update_work(leader.estimate.state.numbers(), history.pulses[-1])
+    is_dear = len(history.pulses) > 1 and _LEAST_RUNS * work > history.model.budget.limit
+    return is_dear or len(history.pulses) >= MAX_KEPT_PULSES
 
 
 def _added_cost(before: Component, after: Component) -> float:
@@ -100,7 +121,7 @@ def _thin(bank: Bank, history: History, leader: Component) -> None:
     pulses, left_out = thinned(history.pulses, leader.left_out, curvature)
     shorter = History(history.model, history.priors, pulses)
     components = search(shorter, left_out)
-    if not components:
+    if not components or history.model.budget.ran_out:
         settle(bank)
         return
     bank.earlier_pulses = bank.pulses() - shorter.used_pulses(left_out)

@@ -6,6 +6,7 @@ from flightgeo.estimation.calibration.evidence import ANY_SIGMA, FREQUENCY, TIME
 from flightgeo.estimation.effects.altitude import Altitude
 from flightgeo.estimation.effects.offsets import FREQUENCY_OFFSET, TIME_OFFSET
 from flightgeo.estimation.faults.outliers import updated_robustly
+from flightgeo.estimation.filter.budget import work_limit
 from flightgeo.estimation.filter.effect import Effect
 from flightgeo.estimation.filter.gaussian import chi_square_quantile
 from flightgeo.estimation.filter.hypothesis import Hypothesis
@@ -25,6 +26,8 @@ _LEAST_PULSES: Final = 4
 # A sound pass fits this well 9,999 times in 10,000.
 _FIT_SIGMAS: Final = 3.72
 _MOST_LEFT_OUT: Final = 0.4
+# This comes on top of what the reference's own bank spends.
+_BUDGET_SHARE: Final = 0.25
 
 
 class ReferencePass:
@@ -66,6 +69,7 @@ class Reference:
             before = ReferencePass(
                 window(self._model, self.site, pulse, self._sigma_m), before.pulses, before.bad_pulses
             )
+        self._model.budget.refill(_BUDGET_SHARE * work_limit(len(pulse.receptions)))
         prior = before.hypothesis.copy()
         predict(prior, self._model, pulse)
         hypothesis, left_out = updated_robustly(prior, linearised(prior, self._model, pulse))

@@ -4,10 +4,11 @@ import math
 from typing import Final
 
 from flightgeo.estimation.faults.weighing import added_misfit, weigh
+from flightgeo.estimation.filter.budget import update_work
 from flightgeo.estimation.filter.gaussian import chi_square_quantile
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.pulse import Pulse
-from flightgeo.estimation.filter.residuals import residuals
+from flightgeo.estimation.filter.residuals import Residual, residuals
 from flightgeo.estimation.filter.update import Linearisation, update
 
 # One detection in fifty is taken to be bad, and then anywhere in a wide band.
@@ -19,9 +20,12 @@ _LEAST_BAND_MPS: Final = 20.0
 LEFT_OUT_CHI_SQUARE: Final = 16.0
 # A sound pulse passes the innovation gate 997 times in 1,000.
 _GATE_SIGMAS: Final = 2.75
-# Among this many, the largest residual is the bad one, and trying others would be dear.
-_MANY_RECEIVERS: Final = 12
 _SUSPECTS: Final = 3
+# Among this many, the largest residuals are the bad ones, and trying them one by one would be dear. So all
+# go together whose square is this share of the worst's, and so many times the median's.
+_MANY_RECEIVERS: Final = 12
+_FELLOW_SHARE: Final = 0.02
+_UNUSUAL: Final = 25.0
 
 
 def innovation_gate(measurements: float) -> float:
@@ -67,18 +71,19 @@ def updated_robustly(prior: Hypothesis, seen: Linearisation) -> tuple[Hypothesis
 
 
 def without_outliers(prior: Hypothesis, seen: Linearisation, whole: Hypothesis) -> tuple[Hypothesis, int]:
-    """The same, given the update with the whole pulse. It leaves out one detection at a time."""
+    """The same, given the update with the whole pulse. It leaves out the worst detections, round by round."""
     best = latest = whole
     best_mask = mask = 0
-    pulse = seen.pulse
+    pulse, is_cut_short = seen.pulse, False
     while added_misfit(prior, latest) > innovation_gate(latest.measurements - prior.measurements):
         found = residuals(latest, seen, mask)
-        ranked = sorted([(-residual.size2(), i) for i, residual in enumerate(found) if residual.used])
-        masks = [pulse.toggled(mask, i) for _, i in ranked[: suspects_to_try(pulse)]]
+        masks = [pulse.spelled(mask | suspects) for suspects in suspects_among(found)]
         if pulse.is_steady() and not mask:
             masks.append(pulse.jump())
-        if not masks:
+        if not masks or is_cut_short:
             break
+        if not seen.budget.grants(len(masks) * update_work(prior.state.numbers(), pulse)):
+            masks, is_cut_short = [pulse.refused()], True  # which costs nothing
         trials = [updated(prior, seen, candidate) for candidate in masks]
         weights = [trial.log_weight for trial in trials]
         chosen = weights.index(max(weights))  # of equals, the first: a lone misfit is no jump yet
@@ -86,3 +91,13 @@ def without_outliers(prior: Hypothesis, seen: Linearisation, whole: Hypothesis) 
         if latest.log_weight > best.log_weight:
             best, best_mask = latest, mask
     return best, best_mask
+
+
+def suspects_among(found: list[Residual]) -> list[int]:
+    """Masks of used detections that are each worth leaving out, the worst first."""
+    ranked = sorted([(-residual.size2(), i) for i, residual in enumerate(found) if residual.used])
+    if len(found) < _MANY_RECEIVERS or not ranked:
+        return [1 << i for _, i in ranked[:_SUSPECTS]]
+    worst2, usual2 = -ranked[0][0], -ranked[len(ranked) // 2][0]
+    least2 = min(max(_FELLOW_SHARE * worst2, _UNUSUAL * usual2), worst2)
+    return [sum([1 << i for size2, i in ranked if -size2 >= least2])]

@@ -1,18 +1,50 @@
-"""Bounds the work of one pulse. Work is counted and never timed, so that a replay does the same."""
+"""Bounds the work of one pulse. Work is counted and never timed, so that a replay does exactly the same.
+
+Its unit is one multiplication and addition in a covariance. The other costs were measured against that.
+"""
+
+from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from flightgeo.estimation.filter.gaussian import Gaussian
+from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.limits import MAX_PULSE_WORK, MAX_PULSE_WORK_PER_SATELLITE, SATELLITES_WITHIN_PULSE_WORK
+
+_MEASUREMENT: Final = 500.0
+_RECEPTION: Final = 500.0
+_RECEPTION_WITH_FREQUENCY: Final = 2_000.0
+SIGHT_WORK: Final = 250.0  # of the coarse gate, for each reception
 
 
-class OutOfBudget(Exception):
-    """The work that was under way is given up."""
+def update_work(numbers: int, pulse: Pulse) -> float:
+    """Of taking a pulse into a filter that holds so many numbers."""
+    each = _RECEPTION_WITH_FREQUENCY if pulse.carrier_hz > 0.0 else _RECEPTION
+    return pulse.measurements(0) * (_MEASUREMENT + numbers) + len(pulse.receptions) * each
+
+
+def work_limit(satellites: int) -> float:
+    return MAX_PULSE_WORK + MAX_PULSE_WORK_PER_SATELLITE * max(satellites - SATELLITES_WITHIN_PULSE_WORK, 0)
 
 
 @mypyc_attr(acyclic=True)
 class Budget:
-    def __init__(self) -> None:
-        self.spent = 0.0
+    """`ran_out` says that some work was refused since the last refill."""
 
-    def spend_on(self, state: Gaussian, steps: int) -> None:
-        self.spent += steps * (1500.0 + state.numbers())
+    def __init__(self) -> None:
+        self.limit = self.left = work_limit(0)
+        self.ran_out = False
+
+    def refill(self, limit: float) -> None:
+        self.limit = self.left = limit
+        self.ran_out = False
+
+    def spend(self, work: float) -> None:
+        """On work that cannot be refused."""
+        self.left -= work
+
+    def grants(self, work: float) -> bool:
+        """Spend it, if so much is left. After one refusal it refuses all."""
+        self.ran_out = self.ran_out or work > self.left
+        if not self.ran_out:
+            self.left -= work
+        return not self.ran_out

@@ -29,7 +29,7 @@ class Model:
             effect.name: [effect.emitter_states() + effect.satellite_states(), *effect.settings()]
             for effect in effects
         }
-        self.budget = Budget()  # of the pulse that is being taken in
+        self.budget = Budget()  # refilled for each pulse, so it carries nothing from one to the next
         self.moves = MOTION in self.by_name
 
     def described(self, pulse: Pulse) -> Pulse:

@@ -27,7 +27,6 @@ def window(model: Model, site: Site, pulse: Pulse, sigma_m: float) -> Hypothesis
 
 def predict(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> None:
     """Bring it to the pulse's time, with the states that the pulse needs. It never goes back in time."""
-    model.budget.spend_on(hypothesis.state, len(pulse.receptions))
     elapsed_ns = pulse.t_ns - hypothesis.t_ns
     if elapsed_ns > 0:
         hypothesis.t_ns = pulse.t_ns

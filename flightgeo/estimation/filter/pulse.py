@@ -146,6 +146,10 @@ class Pulse:
             frequencies += reception.rate_variance_m2ps2 > 0.0
         return max(len(used) - 1, 0) + max(frequencies - 1, 0)
 
+    def spread_over(self, count: int) -> list[int]:
+        """The indices of about so many receptions. The lowest sets the footprint, so it is among them."""
+        return sorted({self.receptions.index(self.lowest()), *spaced(len(self.receptions), count)})
+
     def lowest(self) -> Reception:
         """The reception of the satellite with the smallest footprint."""
         lowest = self.receptions[0]
@@ -153,3 +157,8 @@ class Pulse:
             if norm(reception.position_m) < norm(lowest.position_m):
                 lowest = reception
         return lowest
+
+
+def spaced(count: int, most: int) -> list[int]:
+    """Evenly spread indices, the first and the last among them."""
+    return list(range(count)) if count <= most else [k * (count - 1) // (most - 1) for k in range(most)]

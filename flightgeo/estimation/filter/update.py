@@ -65,7 +65,6 @@ def update(hypothesis: Hypothesis, seen: Linearisation, left_out: int) -> None:
         used = [rows for rows in used if rows.sight.reception in kept]
     if not used:
         return
-    seen.budget.spend_on(hypothesis.state, pulse.measurements(left_out))
     first = used[0]
     mean = first.range.copy()
     for i in range(1, len(used)):

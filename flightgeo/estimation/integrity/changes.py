@@ -8,7 +8,7 @@ from flightgeo.estimation.faults.weighing import collapsed, probability_of
 from flightgeo.estimation.filter.gaussian import log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.model import Model
-from flightgeo.estimation.integrity.cusum import Cusum, Innovation
+from flightgeo.estimation.integrity.cusum import DECIDING_PULSES, Cusum, Innovation
 from flightgeo.estimation.mixture.component import Component
 from flightgeo.estimation.mixture.history import History
 from flightgeo.estimation.mixture.reduction import pruned
@@ -28,7 +28,6 @@ _LEAST_PRICE: Final = 2.0
 _MAX_STARTS: Final = 2
 _MENTIONED_LOG_ODDS: Final = -7.0
 _DECISIVE_LOG_ODDS: Final = 7.0
-_LEAST_PULSES: Final = 3
 _LEAST_CHECKS: Final = 3
 _UNDECIDED: Final = 0.45
 _ONE_PLACE: Final = 0.9
@@ -45,7 +44,7 @@ class Change:
     def is_checked(self) -> bool:
         least = 1 if self.history.priors else _LEAST_CHECKS
         checks = self.history.checks(self.components[0].left_out)
-        return len(self.history.pulses) >= _LEAST_PULSES and checks >= least
+        return len(self.history.pulses) >= DECIDING_PULSES and checks >= least
 
 
 def decided_change(model: Model, leader: Hypothesis, cusum: Cusum) -> Change | None:
@@ -60,6 +59,8 @@ def decided_change(model: Model, leader: Hypothesis, cusum: Cusum) -> Change | N
             onset = _likelier(
                 onset, _onset(model, innovations, 1.0 if between_passes else _ONSET_WITHIN_PASS)
             )
+    if model.budget.ran_out:
+        return None  # one explanation must not win because another was never tried
     if move is not None:
         log_odds = move.log_odds - (0.0 if onset is None else log_sum([0.0, onset.log_odds]))
         if log_odds > _DECISIVE_LOG_ODDS and move.is_checked():

@@ -11,6 +11,7 @@ from flightgeo.limits import MAX_CONTESTED_PULSES, MAX_DOUBTED_PULSES
 
 # The chi-square beyond its measurements that each pulse may add without raising the sum.
 _SLACK: Final = 2.5
+DECIDING_PULSES: Final = 3
 
 
 @mypyc_attr(acyclic=True)
@@ -63,6 +64,12 @@ class Cusum:
 
     def excess(self, first: int) -> float:
         return sum([innovation.excess() for innovation in self.innovations[first:]])
+
+    def shortened(self) -> "Cusum":
+        """With the newer half of its pulses, so that a search for a change costs less."""
+        kept = self.innovations[-max(len(self.innovations) // 2, DECIDING_PULSES - 1) :]
+        opens_pass = self.opens_pass and len(kept) == len(self.innovations)
+        return Cusum(kept, opens_pass, self.moved_probability, self.rival)
 
     def keeps_refusing(self) -> bool:
         innovations = self.innovations

@@ -7,6 +7,7 @@ from mypy_extensions import mypyc_attr
 
 from flightgeo.estimation.faults.outliers import update_without
 from flightgeo.estimation.faults.weighing import believed, weigh
+from flightgeo.estimation.filter.budget import update_work
 from flightgeo.estimation.filter.hypothesis import Hypothesis, Velocity
 from flightgeo.estimation.filter.layout import UP
 from flightgeo.estimation.filter.model import Model
@@ -30,6 +31,9 @@ _MAX_ITERATIONS: Final = 12
 _MAX_STEP_CELLS: Final = 3.0
 # The horizon only weighs in: ducting, or a simulator that ignores it, must not cost the truth.
 _MAX_HIDDEN_PENALTY: Final = 12.0
+# In the budget's unit.
+_COMPONENT_WORK: Final = 2_000.0
+_FAULT_WORK: Final = 400.0
 
 
 @mypyc_attr(acyclic=True)
@@ -90,7 +94,7 @@ def fit(
     """The component that Gauss-Newton finds from `site`, with no watch for faults.
 
     Far from a solution, the error of linearising would pass for one. A fit that heads further than
-    `trust_radius_m` from the origin is given up, and has no weight.
+    `trust_radius_m` from the origin is given up, and has no weight. So is one that runs out of budget.
     """
     return _gauss_newton(history, origin, window_m, left_out, site, velocity_mps, trust_radius_m, False)
 
@@ -102,11 +106,11 @@ def refit(history: History, component: Component, left_out: list[int]) -> Compon
 
 
 def watched(history: History, component: Component, window_m: float) -> Component:
-    """Run a fitted component again, with the watch for faults if the history has one."""
+    """Run a fitted component again, with the history's watch for faults. Out of budget, it stays as it is."""
     site, velocity_mps = component.centre, component.belief.velocity_mps()
     if window_m == component.window_m:  # so that a sound estimate stays exactly as it is
         site, velocity_mps = component.estimate.site, component.velocity_mps
-    return _gauss_newton(
+    again = _gauss_newton(
         history,
         component.origin,
         window_m,
@@ -116,6 +120,7 @@ def watched(history: History, component: Component, window_m: float) -> Componen
         math.inf,
         history.watches_faults,
     )
+    return component if history.model.budget.ran_out else again
 
 
 def _gauss_newton(
@@ -134,6 +139,8 @@ def _gauss_newton(
         if window_m == OPEN_GROUND:
             origin = history.open_ground(site)
         estimate = _filter(history, origin, left_out, site, velocity_mps, watches_faults)
+        if history.model.budget.ran_out:
+            return Component(origin, window_m, left_out, estimate, velocity_mps, -math.inf)
         belief = believed(estimate)
         spread, mean = belief.spread(), belief.state.mean
         along_m = spread.along(mean[0], mean[1])
@@ -164,26 +171,60 @@ def _gauss_newton(
 
 def extend(history: History, component: Component, left_out: int) -> Component:
     """The component after the history's last pulse, which it has not seen yet."""
-    origin, window_m, velocity_mps = component.origin, component.window_m, component.velocity_mps
+    return _relinearised(history, component, _updated(history, component, left_out))
+
+
+def extend_all(history: History, components: list[Component]) -> list[Component]:
+    """With the whole pulse. All take it in before any runs again, so that the budget drops the fewest."""
+    updated: list[Component] = []
+    for component in components:
+        updated.append(_updated(history, component, 0))
+        if not history.model.budget.grants(0.0):
+            break
+    return [_relinearised(history, components[i], each) for i, each in enumerate(updated)]
+
+
+def _updated(history: History, component: Component, left_out: int) -> Component:
+    model, pulse, velocity_mps = history.model, history.pulses[-1], component.velocity_mps
     estimate, masks = component.estimate.copy(), [*component.left_out, left_out]
-    _take_in(estimate, history.model, history.pulses[-1], left_out, velocity_mps)
-    history.model.localise(estimate)
+    _take_in(estimate, model, pulse, left_out, velocity_mps)
+    model.localise(estimate)
     weigh(estimate)
+    model.budget.spend(update_work(estimate.state.numbers(), pulse) + _weighing_work(estimate))
     belief = believed(estimate)
+    return _weighed(history, component.origin, component.window_m, masks, estimate, belief, velocity_mps)
+
+
+def _relinearised(history: History, before: Component, after: Component) -> Component:
+    estimate, belief, velocity_mps = after.estimate, after.belief, after.velocity_mps
     # A fault that is suspected only now may be the error of linearising.
-    guide = belief if component.estimate.suspicions else estimate
+    guide = belief if before.estimate.suspicions else estimate
     is_near = _is_near_its_path(history, guide, guide.spread(), velocity_mps)
-    if is_near and (guide is belief or _is_near_its_path(history, belief, belief.spread(), velocity_mps)):
-        return _weighed(history, origin, window_m, masks, estimate, belief, velocity_mps)
+    if is_near and (guide is belief or _is_near_its_path(history, belief, after.spread, velocity_mps)):
+        return after
     mean = guide.state.mean
     step2 = mean[0] * mean[0] + mean[1] * mean[1]
-    keeps_watch = bool(component.estimate.suspicions) or math.sqrt(guide.curvature2) * step2 < 1.0
+    keeps_watch = bool(before.estimate.suspicions) or math.sqrt(guide.curvature2) * step2 < 1.0
     if step2 > (_MAX_STEP_CELLS * history.cell_sigma_m) ** 2:
-        guide = component.belief
-    keeps_watch = keeps_watch and estimate.watch is not None
-    return _gauss_newton(
-        history, origin, window_m, masks, guide.centre(), guide.velocity_mps(), math.inf, keeps_watch
+        guide = before.belief
+    again = _gauss_newton(
+        history,
+        after.origin,
+        after.window_m,
+        after.left_out,
+        guide.centre(),
+        guide.velocity_mps(),
+        math.inf,
+        keeps_watch and estimate.watch is not None,
     )
+    return after if history.model.budget.ran_out else again
+
+
+def _weighing_work(estimate: Hypothesis) -> float:
+    """With making a component of it, and allowing for each of its suspicions."""
+    columns = 0 if estimate.watch is None else estimate.watch.size()
+    each_suspicion = _COMPONENT_WORK + 4.0 * float(len(estimate.state.triangle))
+    return _COMPONENT_WORK + _FAULT_WORK * columns + len(estimate.suspicions) * each_suspicion
 
 
 def distortion(history: History, component: Component) -> float:
@@ -195,6 +236,8 @@ def distortion(history: History, component: Component) -> float:
         reach_m = sigmas * math.sqrt(spread.major_m2)
         site = component.centre.moved(reach_m * spread.major_x, reach_m * spread.major_y, 0.0)
         there = _filter(history, component.origin, component.left_out, site, component.velocity_mps, False)
+        if history.model.budget.ran_out:
+            return math.inf
         # A linearisation is exact at its own site: its least cost, plus the cost of the way back.
         cost = there.chi_square + there.spread().distance2(there.state.mean[0], there.state.mean[1])
         worst = max(worst, abs(cost - component.estimate.chi_square - sigmas * sigmas))
@@ -209,7 +252,8 @@ def _filter(
     velocity_mps: Velocity,
     watches_faults: bool,
 ) -> Hypothesis:
-    estimate = origin.copy()
+    """One run over the kept pulses. It is worthless if the budget has run out."""
+    estimate, budget = origin.copy(), history.model.budget
     if watches_faults:
         estimate.start_watch(history.pulses[0].t_ns, 0.0 if history.priors else 2.0)
     if site is not origin.site or history.model.moves:
@@ -217,8 +261,11 @@ def _filter(
         span_s = (history.newest_ns - origin.t_ns) * 1e-9
         estimate.rebase(first_m - velocity_mps[0] * span_s, second_m - velocity_mps[1] * span_s, up_m)
     for i, pulse in enumerate(history.pulses):
+        if not budget.grants(update_work(estimate.state.numbers(), pulse)):
+            return estimate
         _take_in(estimate, history.model, pulse, left_out[i], velocity_mps)
     weigh(estimate)  # first, as it says where the ground is to be looked up
+    budget.spend(_weighing_work(estimate))
     anchors = estimate.anchors
     history.model.localise(estimate)
     if estimate.anchors is not anchors:

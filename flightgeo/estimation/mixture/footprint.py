@@ -3,6 +3,7 @@
 import math
 from typing import Final
 
+from flightgeo.estimation.filter.budget import SIGHT_WORK
 from flightgeo.estimation.filter.gate import misses
 from flightgeo.estimation.mixture.history import FOOTPRINT_RINGS, WINDOW_PER_SPACING, History
 from flightgeo.geometry.site import Site, site_with_up
@@ -31,8 +32,8 @@ def footprint_cells(history: History) -> list[tuple[Site, float]]:
 
 
 def is_in_reach(history: History, site: Site, left_out: list[int]) -> bool:
-    for k, mask in enumerate(left_out):  # noqa: SIM110 (a generator would not compile to a loop)
-        if _misses(history, site, k, mask):
+    for k, mask in enumerate(left_out):
+        if not _grants_a_look(history, k) or _misses(history, site, k, mask):
             return False
     return True
 
@@ -41,10 +42,18 @@ def gross_outliers(history: History, most: int) -> list[list[int]]:
     """The few cheapest ways to leave out detections so that some cell can reach all the rest."""
     found: set[tuple[int, tuple[int, ...]]] = set()
     for site, _ in footprint_cells(history):
-        masks = [pulse.spelled(_misses(history, site, k, 0)) for k, pulse in enumerate(history.pulses)]
+        masks: list[int] = []
+        for k, pulse in enumerate(history.pulses):
+            if not _grants_a_look(history, k):
+                return []
+            masks.append(pulse.spelled(_misses(history, site, k, 0)))
         found.add((sum([mask.bit_count() for mask in masks]), tuple(masks)))
     ranked = sorted(found)
     return [list(masks) for count, masks in ranked[:most] if count == ranked[0][0]]
+
+
+def _grants_a_look(history: History, index: int) -> bool:
+    return history.model.budget.grants(SIGHT_WORK * len(history.pulses[index].receptions))
 
 
 def _misses(history: History, site: Site, index: int, left_out: int) -> int:

@@ -1,6 +1,6 @@
 """Finds every place that explains the kept pulses, and keeps the set of components small and linear.
 
-The footprint is tiled with Hypothesis windows that sum to a flat prior, and a component is fitted
+The footprint is tiled with Gaussian windows that sum to a flat prior, and a component is fitted
 in each that the pulses can reach. No geometry is a special case: a root that noise has removed,
 a ridge, or a whole region comes out as the components that cover it.
 """
@@ -11,7 +11,7 @@ from typing import Final
 from flightgeo.estimation.filter.gaussian import log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.matrices import zeros
-from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.estimation.filter.pulse import Pulse, spaced
 from flightgeo.estimation.mixture.component import (
     NO_WINDOW,
     Component,
@@ -28,7 +28,7 @@ DISTORTED: Final = 0.6
 # A fit that strays this far from its cell is left to the nearer cells.
 _TRUST_RADIUS_SIGMAS: Final = 3.0
 _ROUGH_PULSES: Final = 3
-_ROUGH_RECEIVERS: Final = 7
+_ROUGH_RECEIVERS: Final = 4
 _WORTH_SPLITTING: Final = 0.1
 # A split lays nine windows along an axis, in sigmas of the parent.
 _SLICES: Final = 9
@@ -37,7 +37,10 @@ _SLICE_SIGMA: Final = 0.5
 
 
 def search(history: History, left_out: list[int]) -> list[Component]:
-    """The components of the whole prior, for one choice of detections. Heaviest first."""
+    """The components of the whole prior, for one choice of detections. Heaviest first.
+
+    Some or all are missing if the budget runs out.
+    """
     if history.priors:
         fits = [
             fit(history, each, NO_WINDOW, left_out, each.centre(), each.velocity_mps())
@@ -66,12 +69,9 @@ def _search_roughly_first(history: History, left_out: list[int]) -> list[Compone
     pulses: list[Pulse] = []
     masks: list[int] = []
     after = 0
-    for k in _spaced(len(history.pulses), _ROUGH_PULSES):
+    for k in spaced(len(history.pulses), _ROUGH_PULSES):
         pulse = history.pulses[k]
-        # The lowest satellite sets the cells, so it stays.
-        picks = sorted(
-            {pulse.receptions.index(pulse.lowest()), *_spaced(len(pulse.receptions), _ROUGH_RECEIVERS)}
-        )
+        picks = pulse.spread_over(_ROUGH_RECEIVERS)
         part = pulse.heard_by([pulse.receptions[i] for i in picks])
         mask = sum([(left_out[k] >> i & 1) << bit for bit, i in enumerate(picks)])
         pulses.append(part)
@@ -82,25 +82,20 @@ def _search_roughly_first(history: History, left_out: list[int]) -> list[Compone
     return distinct(history, [refit(history, each, left_out) for each in rough])
 
 
-def _spaced(count: int, most: int) -> list[int]:
-    """Evenly spread indices, the first and the last among them."""
-    return list(range(count)) if count <= most else [k * (count - 1) // (most - 1) for k in range(most)]
-
-
 def straightened(history: History, components: list[Component]) -> list[Component]:
     """Split each weighty component that is too long to be Gaussian."""
     total = log_sum([component.log_weight for component in components])
     result: list[Component] = []
     for component in components:
         weighty = math.exp(component.log_weight - total) > _WORTH_SPLITTING
-        if weighty and distortion(history, component) > DISTORTED:
-            result.extend(_split(history, component))
-        else:
-            result.append(component)
+        pieces = _split(history, component) if weighty and distortion(history, component) > DISTORTED else []
+        result += pieces if pieces and not history.model.budget.ran_out else [component]
     return pruned([up_to_date(history, each) for each in result]) if len(result) > len(components) else result
 
 
 def _split(history: History, parent: Component) -> list[Component]:
+    if history.model.budget.ran_out:
+        return []
     spread, origin = parent.spread, parent.origin
     sigma_m = math.sqrt(spread.major_m2)
     first_m, second_m, _ = origin.site.offset_to(parent.centre)

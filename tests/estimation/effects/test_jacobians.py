@@ -126,7 +126,7 @@ def test_a_late_pulse_sees_the_emitter_where_it_then_was():
     pulse = heard()
     hypothesis = window(EVERYTHING, SITE, PAPER.pulse(BEACON, 4.0), 1e3)
     predict(hypothesis, EVERYTHING, pulse)
-    row = linearised(hypothesis, EVERYTHING, pulse, pulse.receptions)[0].range
+    row = linearised(hypothesis, EVERYTHING, pulse).receptions[0].range
     earlier = heard((-4.0, 0.0, 0.0))  # at 1 m/s
     assert row.jacobian[hypothesis.layout.velocity] == pytest.approx(
         earlier.receptions[0].range_m - pulse.receptions[0].range_m, rel=1e-4
@@ -145,10 +145,10 @@ def test_the_carriers_columns_match_a_change_of_its_frequency():
         hypothesis = window(model, SITE, first, 1e3)
         for pulse in (first, later):
             predict(hypothesis, model, pulse)
-        return linearised(hypothesis, model, later, later.receptions)[0].rate
+        return linearised(hypothesis, model, later).receptions[0].rate
 
     changes = [rate_row(*step).value - rate_row().value for step in ((1.0, 0.0), (0.0, 1.0))]
-    assert rate_row().jacobian[3:] == pytest.approx(changes, rel=1e-5)
+    assert list(rate_row().jacobian[3:]) == pytest.approx(changes, rel=1e-5)
 
 
 def test_an_effect_that_is_off_takes_no_state():

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from flightgeo.estimation.filter.gaussian import Gaussian
+from flightgeo.estimation.filter.matrices import vector
 
 
 def gaussian_of(mean, covariance):
     return Gaussian(
-        list(map(float, mean)), np.asarray(covariance, float)[np.tril_indices(len(mean))].tolist()
+        vector(list(map(float, mean))), vector(np.asarray(covariance, float)[np.tril_indices(len(mean))].tolist())
     )
 
 
@@ -21,7 +22,7 @@ def observed(prior, rows, measured):
     """A filter whose second state has that prior, with its chi-square and log determinant."""
     gaussian = gaussian_of([0.0, prior[0], 0.0], np.diag([9.0, prior[1], 4.0]))
     innovations, variances = np.transpose(
-        [gaussian.observe(row, value, 0.5) for row, value in zip(rows, measured, strict=True)]
+        [gaussian.observe(vector(row), value, 0.5) for row, value in zip(rows, measured, strict=True)]
     )
     return gaussian, np.array([np.sum(innovations**2 / variances), np.sum(np.log(variances))])
 
@@ -34,8 +35,8 @@ def test_a_replaced_prior_gives_what_the_data_would_have_given_under_it(new):
         observed(each, rows, measured) for each in ((1.0, 25.0), new)
     )
     assert sums + swapped.replace_prior(1, (1.0, 25.0), new) == pytest.approx(expected_sums)
-    assert swapped.mean == pytest.approx(expected.mean)
-    assert swapped.triangle == pytest.approx(expected.triangle, abs=1e-12)
+    assert list(swapped.mean) == pytest.approx(list(expected.mean))
+    assert list(swapped.triangle) == pytest.approx(list(expected.triangle), abs=1e-12)
 
 
 def test_a_transform_of_some_states_equals_the_full_transition():
@@ -43,9 +44,9 @@ def test_a_transform_of_some_states_equals_the_full_transition():
     root, mean, block = rng.normal(size=(5, 5)), rng.normal(size=5), rng.normal(size=(2, 3))
     targets, sources, noise = [4, 1], [1, 2, 4], np.array([[2.0, 0.5], [0.5, 1.0]])
     gaussian = gaussian_of(mean, root @ root.T)
-    gaussian.transform(targets, sources, block.tolist(), noise.tolist())
+    gaussian.transform(targets, sources, [vector(row) for row in block.tolist()], vector([2.0, 0.5, 1.0]))
     transition, added = np.eye(5), np.zeros((5, 5))
     transition[targets] = 0.0
     transition[np.ix_(targets, sources)], added[np.ix_(targets, targets)] = block, noise
-    assert gaussian.mean == pytest.approx(transition @ mean)
+    assert list(gaussian.mean) == pytest.approx(transition @ mean)
     assert dense(gaussian) == pytest.approx(transition @ root @ root.T @ transition.T + added)

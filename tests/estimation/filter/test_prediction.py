@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from flightgeo.estimation.filter.gaussian import Gaussian
+from flightgeo.estimation.filter.matrices import vector, zeros
 from flightgeo.estimation.filter.hypothesis import merged
 from flightgeo.estimation.filter.prediction import predict, window
 from flightgeo.estimation.paper.method import exact_model
@@ -39,7 +40,7 @@ def test_a_known_clock_bias_fades_and_an_orbit_error_lasts_the_pass():
     )
     hypothesis = window(model, SITE, FIRST, 1.0)
     predict(hypothesis, model, PAPER.pulse(BEACON, 0.0))
-    hypothesis.state = Gaussian([1.0] * 15, [0.0] * 120)
+    hypothesis.state = Gaussian(vector([1.0] * 15), zeros(120))
     both = [hypothesis.layout.start(effect, "S1") for effect in ("clock", "orbit")]
     predict(hypothesis, model, PAPER.pulse(BEACON, 1000.0))
     assert np.array(hypothesis.state.mean)[both] == pytest.approx([np.exp(-1), 1.0])

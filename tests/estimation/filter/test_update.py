@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flightgeo.estimation.filter.prediction import window
-from flightgeo.estimation.filter.update import update
+from flightgeo.estimation.filter.update import linearised, update
 from flightgeo.geometry.body import EARTH
 from flightgeo.geometry.site import site_at
 from flightgeo.geometry.vectors import as_rows
@@ -39,7 +39,7 @@ def test_one_difference_at_a_time_equals_the_update_with_the_full_covariance():
     pulse = SIX.pulse(BEACON, 0.0, sigma_ns=30.0, covariance_m2=covariance_m2)
     hypothesis = window(model, site, pulse, 2e3)
     prior = matrix(hypothesis)
-    update(hypothesis, model, pulse, 0)
+    update(hypothesis, linearised(hypothesis, model, pulse), 0)
 
     lines_m = np.array([each.position_m for each in pulse.receptions]) - site.position_m
     u = lines_m / np.linalg.norm(lines_m, axis=1, keepdims=True)
@@ -51,7 +51,7 @@ def test_one_difference_at_a_time_equals_the_update_with_the_full_covariance():
     s = h @ prior @ h.T + difference @ np.diag(variances_m2) @ difference.T
     innovation_m = difference @ residuals(pulse, site)[:6]
     gain = prior @ h.T @ np.linalg.inv(s)
-    assert hypothesis.state.mean == pytest.approx(gain @ innovation_m, rel=1e-4)
+    assert list(hypothesis.state.mean) == pytest.approx(gain @ innovation_m, rel=1e-4)
     assert matrix(hypothesis).ravel() == pytest.approx((prior - gain @ h @ prior).ravel(), rel=1e-3)
     log_density = -0.5 * (
         innovation_m @ np.linalg.solve(s, innovation_m) + np.log(np.linalg.det(2 * np.pi * s))

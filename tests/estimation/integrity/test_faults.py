@@ -7,7 +7,7 @@ from flightgeo.estimation.faults.catalogue import faults_of
 from flightgeo.estimation.faults.weighing import believed, log_evidence
 from flightgeo.estimation.filter.layout import UP
 from flightgeo.estimation.filter.prediction import predict, window
-from flightgeo.estimation.filter.update import update
+from flightgeo.estimation.filter.update import linearised, update
 from flightgeo.estimation.filter.watch import Suspicion
 from flightgeo.geometry.body import EARTH
 from flightgeo.geometry.site import site_at
@@ -74,7 +74,7 @@ def test_the_watch_gives_what_a_filter_with_the_faults_state_would():
         each.start_watch(pulses[0].t_ns, 2.0)
         for pulse in pulses:
             predict(each, model, pulse)
-            update(each, model, pulse, 0)
+            update(each, linearised(each, model, pulse), 0)
         each.replace_prior(UP, (0.0, 300.0**2), (50.0, 20.0**2))
         filters.append(each)
     watching, augmented = filters
@@ -85,7 +85,7 @@ def test_the_watch_gives_what_a_filter_with_the_faults_state_would():
     assert evidence == pytest.approx(augmented.log_weight - watching.log_weight, rel=1e-6)
     watching.log_gain, watching.suspicions = 100.0, [Suspicion("clock_offset", "", 100.0, 1.0)]
     belief = believed(watching)
-    assert belief.state.mean[:5] == pytest.approx(augmented.state.mean[:5], rel=1e-5)
+    assert list(belief.state.mean[:5]) == pytest.approx(list(augmented.state.mean[:5]), rel=1e-5)
     assert matrix(belief)[:5, :5] == pytest.approx(matrix(augmented)[:5, :5], rel=1e-5)
 
 
