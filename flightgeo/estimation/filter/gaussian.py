@@ -7,20 +7,22 @@ form the same source also compiles to C.
 import math
 from typing import Final
 
-from librt.vecs import vec
+from librt.vecs import append, vec
 from mypy_extensions import i64, mypyc_attr
 
 from flightgeo.estimation.filter.matrices import (
+    Indices,
     Matrix,
     Vector,
     add_column,
     add_outer,
+    add_rows,
     add_scaled,
+    copy_column,
     inner,
     scale_column,
     set_column,
     triangle_index,
-    vector,
     zeros,
 )
 from flightgeo.estimation.filter.separate_bias import SeparateBias
@@ -59,23 +61,28 @@ class Gaussian:
     def column(self, index: i64) -> Vector:
         """The covariance of every state with one."""
         column = zeros(len(self.mean))
-        add_column(column, self.triangle, index, 1.0)
+        copy_column(column, 0, self.triangle, index)
         return column
 
     def observe(self, row: Vector, value: float, variance: float) -> tuple[float, float]:
-        """The update for `value = row . state + noise`. Returns the innovation and its variance."""
+        """The update for `value = row . state + noise`. Returns the innovation and its variance.
+
+        After the states, the row may go on with the direct part of each bias.
+        """
         mean, triangle = self.mean, self.triangle
         size = len(mean)
         gain = zeros(size)  # not yet divided by the innovation variance
+        involved, factors = vec[i64](capacity=size), vec[float](capacity=size)
         innovation = value
         for j in range(size):
             if row[j] != 0.0:  # a row involves few of the satellites' states
                 add_column(gain, triangle, j, row[j])
                 innovation -= row[j] * mean[j]
+                involved, factors = append(involved, j), append(factors, -row[j])
         innovation_variance = variance + max(inner(gain, row), 0.0)
         self._correct(gain, innovation / innovation_variance, 1.0 / innovation_variance)
         if self.bias is not None:
-            signature = self.bias.signature(row, size)
+            signature = self.bias.signature(row[size:], involved, factors)
             self.bias.correct(signature, gain, innovation / innovation_variance, 1.0 / innovation_variance)
         return innovation, innovation_variance
 
@@ -85,7 +92,7 @@ class Gaussian:
         transition = zeros(size)
         add_scaled(transition, 0, row, size, -1.0)
         transition[index] = 0.0
-        self.transform([index], list(range(size)), [transition], vector([variance]))
+        self.transform(vec[i64]([index]), vec[i64](range(size)), [transition], vec[float]([variance]))
         self.mean[index] += value
         if self.bias is not None:
             for k in range(len(self.bias.score)):
@@ -110,9 +117,8 @@ class Gaussian:
         shrink = (variance - new_variance / gain) / (variance * variance)
         self._correct(direction, step, shrink)
         if self.bias is not None:
-            row = zeros(len(direction))
-            row[index] = 1.0
-            self.bias.correct(self.bias.signature(row, len(row)), direction, step, shrink)
+            signature = self.bias.signature(zeros(0), vec[i64]([index]), vec[float]([-1.0]))
+            self.bias.correct(signature, direction, step, shrink)
         chi_square = (
             new_variance * pull * pull - new_gap * new_gap / old_variance + (new_gap - gap) ** 2 / variance
         )
@@ -123,7 +129,7 @@ class Gaussian:
 
     def _correct(self, direction: Vector, step: float, shrink: float) -> None:
         add_scaled(self.mean, 0, direction, len(direction), step)
-        add_outer(self.triangle, direction, -shrink)
+        add_outer(self.triangle, direction, direction, -shrink, True)
 
     def combine(self, target: i64, keep: float, source: i64, factor: float) -> None:
         """Replace state `target` by `keep * target + factor * source`."""
@@ -145,30 +151,29 @@ class Gaussian:
         if self.bias is not None:
             self.bias.fade(index, keep)
 
-    def transform(self, targets: list[int], sources: list[int], transition: Matrix, noise: Vector) -> None:
+    def transform(self, targets: Indices, sources: Indices, transition: Matrix, noise: Vector) -> None:
         """Replace some states by `transition` times others, plus noise, whose covariance is a triangle."""
         if self.bias is not None:
             self.bias.transform(targets, sources, transition)
-        size = len(self.mean)
-        means = vec[float]([self.mean[source] for source in sources])
-        columns = [self.column(source) for source in sources]
-        crosses: Matrix = []
-        for row in transition:
+        size, count, triangle = len(self.mean), len(sources), self.triangle
+        means, columns, in_turn = zeros(count), zeros(count * size), vec[i64]([0] * count)
+        for k in range(count):
+            means[k], in_turn[k] = self.mean[sources[k]], k
+            copy_column(columns, k * size, triangle, sources[k])
+        among_targets = noise[:]
+        with_sources = zeros(count)
+        for i, row in enumerate(transition):
             cross = zeros(size)
-            for k, column in enumerate(columns):
-                if row[k] != 0.0:
-                    add_scaled(cross, 0, column, size, row[k])
-            crosses.append(cross)
-        for k, target in enumerate(targets):
-            self.mean[target] = inner(transition[k], means)
-            set_column(self.triangle, target, crosses[k])
-        for k, target in enumerate(targets):
-            cross = crosses[k]
-            with_sources = vec[float]([cross[source] for source in sources])
-            for m in range(k + 1):
-                self.triangle[triangle_index(target, targets[m])] = (
-                    inner(transition[m], with_sources) + noise[triangle_index(k, m)]
-                )
+            add_rows(cross, columns, in_turn, row)
+            self.mean[targets[i]] = inner(row, means)
+            set_column(triangle, targets[i], cross)
+            for k in range(count):
+                with_sources[k] = cross[sources[k]]
+            for m in range(i + 1):
+                among_targets[triangle_index(i, m)] += inner(transition[m], with_sources)
+        for k in range(len(targets)):
+            for j in range(k + 1):
+                triangle[triangle_index(targets[k], targets[j])] = among_targets[triangle_index(k, j)]
 
     def turn(self, x: int, cos: float, sin: float) -> None:
         """Restate the vector in states `x` and `x + 1` in axes that are turned."""

@@ -1,6 +1,6 @@
 """Small dense vectors and matrices. Compiled, their numbers are plain doubles and not Python objects.
 
-A symmetric or a lower triangular matrix is kept as one vector: its lower half, row by row.
+A matrix may be kept as one vector, row by row. Of a symmetric or triangular one, that holds the lower half.
 """
 
 import math
@@ -9,6 +9,7 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 Vector = vec[float]
+Indices = vec[i64]
 Matrix = list[Vector]  # its rows
 
 
@@ -45,13 +46,44 @@ def triangle_of(matrix: Matrix) -> Vector:
     return triangle
 
 
-def add_outer(triangle: Vector, direction: Vector, factor: float) -> None:
-    """Add a multiple of v v^T to a symmetric matrix."""
-    at: i64 = 0
-    for i in range(len(direction)):
-        if direction[i] != 0.0:
-            add_scaled(triangle, at, direction, i + 1, factor * direction[i])
-        at += i + 1
+def add_rows(target: Vector, matrix: Vector, rows: Indices, factors: Vector) -> None:
+    """Add multiples of some rows of a matrix that is as wide as the target.
+
+    Checking an index costs more than the arithmetic, so this and `add_outer` take several rows at a time.
+    """
+    width = len(target)
+    k: i64 = 0
+    while k + 2 < len(rows):
+        a, b, c = rows[k] * width, rows[k + 1] * width, rows[k + 2] * width
+        of_a, of_b, of_c = factors[k], factors[k + 1], factors[k + 2]
+        for j in range(width):
+            target[j] += of_a * matrix[a + j] + of_b * matrix[b + j] + of_c * matrix[c + j]
+        k += 3
+    while k < len(rows):
+        a, of_a = rows[k] * width, factors[k]
+        for j in range(width):
+            target[j] += of_a * matrix[a + j]
+        k += 1
+
+
+def add_outer(matrix: Vector, left: Vector, right: Vector, factor: float, is_triangle: bool) -> None:
+    """Add a multiple of left right^T."""
+    first: i64 = 0
+    for i in range(0, len(left) - 1, 2):
+        width = i + 1 if is_triangle else len(right)
+        second = first + width
+        of_first, of_second = factor * left[i], factor * left[i + 1]
+        if of_first != 0.0 or of_second != 0.0:
+            for j in range(width):
+                number = right[j]
+                matrix[first + j] += of_first * number
+                matrix[second + j] += of_second * number
+        first = second + width
+        if is_triangle:
+            matrix[first] += of_second * right[width]
+            first += 1
+    if len(left) & 1:
+        add_scaled(matrix, first, right, len(matrix) - first, factor * left[-1])
 
 
 def add_column(target: Vector, triangle: Vector, column: i64, factor: float) -> None:
@@ -63,6 +95,17 @@ def add_column(target: Vector, triangle: Vector, column: i64, factor: float) -> 
     for i in range(column, len(target)):
         target[i] += factor * triangle[at]
         at += i + 1
+
+
+def copy_column(target: Vector, start: i64, triangle: Vector, column: i64) -> None:
+    at = triangle_index(column, 0)
+    for i in range(column):
+        target[start + i] = triangle[at + i]
+    at += column
+    while at < len(triangle):
+        target[start + column] = triangle[at]
+        column += 1
+        at += column
 
 
 def scale_column(triangle: Vector, column: i64, factor: float) -> None:

@@ -8,9 +8,11 @@ be weighed afterwards, with no second filter.
 from mypy_extensions import i64, mypyc_attr
 
 from flightgeo.estimation.filter.matrices import (
+    Indices,
     Matrix,
     Vector,
     add_outer,
+    add_rows,
     add_scaled,
     triangle_index,
     zeros,
@@ -48,22 +50,17 @@ class SeparateBias:
         add_scaled(information, 0, self.information, len(self.information), 1.0)
         self.pulls, self.score, self.information = pulls, score, information
 
-    def signature(self, row: Vector, states: i64) -> Vector:
-        """What each bias adds to an innovation. The row goes on after the states with their direct part."""
-        signature = row[states:] if len(row) > states else zeros(len(self.score))
-        for j in range(states):
-            if row[j] != 0.0:
-                self._add_pulls(signature, j, -row[j])
+    def signature(self, direct: Vector, states: Indices, factors: Vector) -> Vector:
+        """What each bias adds to an innovation: its direct part, and multiples of its pull on states."""
+        signature = direct if len(direct) > 0 else zeros(len(self.score))
+        add_rows(signature, self.pulls, states, factors)
         return signature
 
     def correct(self, signature: Vector, direction: Vector, step: float, shrink: float) -> None:
         """Follow an update that moves the mean by `step` along `direction`, with precision `shrink`."""
-        count, pulls = len(self.score), self.pulls
-        for i in range(len(direction)):
-            if direction[i] != 0.0:
-                add_scaled(pulls, i * count, signature, count, shrink * direction[i])
-        add_scaled(self.score, 0, signature, count, step)
-        add_outer(self.information, signature, shrink)
+        add_outer(self.pulls, direction, signature, shrink, False)
+        add_scaled(self.score, 0, signature, len(signature), step)
+        add_outer(self.information, signature, signature, shrink, True)
 
     def combine(self, target: i64, keep: float, source: i64, factor: float) -> None:
         count, pulls = len(self.score), self.pulls
@@ -76,19 +73,13 @@ class SeparateBias:
         for at in range(state * count, (state + 1) * count):
             pulls[at] *= keep
 
-    def transform(self, targets: list[int], sources: list[int], transition: Matrix) -> None:
-        count, pulls = len(self.score), self.pulls
-        moved: Matrix = []
-        for row in transition:
-            total = zeros(count)
-            for k, source in enumerate(sources):
-                if row[k] != 0.0:
-                    self._add_pulls(total, source, row[k])
-            moved.append(total)
-        for i, target in enumerate(targets):
-            total, start = moved[i], count * target
-            for bias in range(count):
-                pulls[start + bias] = total[bias]
+    def transform(self, targets: Indices, sources: Indices, transition: Matrix) -> None:
+        count, before, pulls = len(self.score), self.pulls[:], self.pulls
+        for i, row in enumerate(transition):
+            total, start = zeros(count), count * targets[i]
+            add_rows(total, before, sources, row)
+            for k in range(count):
+                pulls[start + k] = total[k]
 
     def select(self, sources: list[int]) -> None:
         """A source below zero makes a state that nothing has pulled."""
@@ -97,8 +88,3 @@ class SeparateBias:
         for i, source in enumerate(sources):
             if source >= 0:
                 add_scaled(pulls, count * i, old[count * source : count * (source + 1)], count, 1.0)
-
-    def _add_pulls(self, target: Vector, state: i64, factor: float) -> None:
-        pulls, start = self.pulls, state * len(target)
-        for k in range(len(target)):
-            target[k] += factor * pulls[start + k]

@@ -42,6 +42,10 @@ class Innovation:
     def stands_out(self) -> bool:
         return self.chi_square > innovation_gate(float(self.pulse.measurements(0))) or self.left_out != 0
 
+    def confirms_the_place(self) -> bool:
+        """Whether it fits well, with enough measurements to fix a place by itself."""
+        return not self.left_out and self.pulse.measurements(0) >= 2 and self.excess() < _SLACK
+
     def is_refusal(self) -> bool:
         return not self.pulse.used(self.left_out)
 
@@ -83,7 +87,9 @@ def cusum_after(cusum: Cusum | None, innovation: Innovation, new_pass: bool) -> 
     innovations = [*cusum.innovations, innovation]
     if cusum.moved_probability > 0.0 and len(innovations) <= MAX_CONTESTED_PULSES:
         return Cusum(innovations, cusum.opens_pass)  # only more of the same pulses can rule out the move
-    grown = Cusum(
-        innovations[-MAX_DOUBTED_PULSES:], cusum.opens_pass and len(innovations) <= MAX_DOUBTED_PULSES
-    )
+    opens_pass = cusum.opens_pass and len(innovations) <= MAX_DOUBTED_PULSES
+    if innovation.confirms_the_place():  # so what was left out before it was bad, and no sign of a change
+        first = max([0] + [k + 1 for k, each in enumerate(innovations) if each.left_out])
+        innovations, opens_pass = innovations[first:], opens_pass and first == 0
+    grown = Cusum(innovations[-MAX_DOUBTED_PULSES:], opens_pass)
     return grown if grown.opens_pass or grown.excess(0) > _SLACK * len(grown.innovations) else None

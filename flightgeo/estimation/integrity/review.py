@@ -35,6 +35,7 @@ _MAX_ROUNDS: Final = 12
 _DETECTIONS_A_ROUND: Final = 12
 _MAX_SEARCHES: Final = 3
 _FEW_DETECTIONS: Final = 6
+_KEPT_FOR_SEARCHES: Final = 0.5
 # With free offsets, only the changes from pulse to pulse say anything.
 _LEAST_FREE_PULSES: Final = 4
 _FREE_SIGMA_M: Final = 1_000.0
@@ -161,11 +162,11 @@ def _starts(found: list[Component]) -> list[Component]:
     return [leader]
 
 
-def _climb(history: History, component: Component, rounds: int) -> list[Component]:
+def _climb(history: History, start: Component, rounds: int) -> list[Component]:
     """Change the verdict on one detection at a time, while that helps it to fit with no lasting fault."""
     trials: list[Component] = []
-    tried = [component.left_out]
-    for _ in range(rounds):
+    component, tried, budget = start, [start.left_out], history.model.budget
+    for rounds_left in range(rounds - 1, -1, -1):
         best = component
         for verdict in _neighbours(history, component):
             if verdict not in tried and history.redundancy(verdict) >= 0:
@@ -173,7 +174,10 @@ def _climb(history: History, component: Component, rounds: int) -> list[Componen
                 trials.append(refit(history, component, verdict))
                 if _plain_log_weight(trials[-1]) > _plain_log_weight(best):
                     best = trials[-1]
-        if best is component:
+        # At this pace it must be able to catch up with the fault that the start suspects.
+        hope = (rounds_left + 1) * (_plain_log_weight(best) - _plain_log_weight(component))
+        is_hopeless = _plain_log_weight(best) + hope < start.log_weight - _CLOSE_LOG_ODDS
+        if best is component or is_hopeless or budget.left < _KEPT_FOR_SEARCHES * budget.limit:
             break
         component = best
     return trials

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from librt.vecs import vec
+from mypy_extensions import i64
 
 from flightgeo.estimation.filter.gaussian import Gaussian
 from flightgeo.estimation.filter.matrices import vector
@@ -9,7 +11,8 @@ from flightgeo.estimation.filter.matrices import vector
 
 def gaussian_of(mean, covariance):
     return Gaussian(
-        vector(list(map(float, mean))), vector(np.asarray(covariance, float)[np.tril_indices(len(mean))].tolist())
+        vector(list(map(float, mean))),
+        vector(np.asarray(covariance, float)[np.tril_indices(len(mean))].tolist()),
     )
 
 
@@ -44,7 +47,9 @@ def test_a_transform_of_some_states_equals_the_full_transition():
     root, mean, block = rng.normal(size=(5, 5)), rng.normal(size=5), rng.normal(size=(2, 3))
     targets, sources, noise = [4, 1], [1, 2, 4], np.array([[2.0, 0.5], [0.5, 1.0]])
     gaussian = gaussian_of(mean, root @ root.T)
-    gaussian.transform(targets, sources, [vector(row) for row in block.tolist()], vector([2.0, 0.5, 1.0]))
+    gaussian.transform(
+        vec[i64](targets), vec[i64](sources), [vector(row) for row in block.tolist()], vector([2.0, 0.5, 1.0])
+    )
     transition, added = np.eye(5), np.zeros((5, 5))
     transition[targets] = 0.0
     transition[np.ix_(targets, sources)], added[np.ix_(targets, targets)] = block, noise

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from flightgeo.estimation.filter.gaussian import Gaussian
-from flightgeo.estimation.filter.matrices import vector, zeros
 from flightgeo.estimation.filter.hypothesis import merged
+from flightgeo.estimation.filter.matrices import vector, zeros
 from flightgeo.estimation.filter.prediction import predict, window
 from flightgeo.estimation.paper.method import exact_model
 from flightgeo.geometry.body import EARTH

@@ -8,7 +8,7 @@ far as their rays lie together, and a rate lasts as long as the ripple that a ra
 import math
 from typing import Final
 
-from mypy_extensions import mypyc_attr
+from mypy_extensions import i64, mypyc_attr
 
 from flightgeo.estimation.filter.matrices import (
     Matrix,
@@ -18,7 +18,6 @@ from flightgeo.estimation.filter.matrices import (
     forward,
     inner,
     triangle_index,
-    triangle_of,
     zeros,
 )
 from flightgeo.geometry.vectors import Vec3, dot, minus
@@ -42,7 +41,8 @@ class Knot:
         self.time_s = time_s
 
     def anchor(self) -> tuple[float, ...]:
-        (x, y, z), (vx, vy, vz) = self.place_m, self.velocity_mps
+        x, y, z = self.place_m
+        vx, vy, vz = self.velocity_mps
         return x, y, z, vx, vy, vz, self.time_s
 
 
@@ -51,22 +51,28 @@ def knot_at(sat: str, anchor: tuple[float, ...]) -> Knot:
 
 
 def regression(new: list[Knot], old: list[Knot]) -> tuple[Matrix, Vector]:
-    """The transition from the old knots' states to the new ones', and the lower half of its noise."""
-    lower = cholesky(triangle_of(_covariance(old, old)))
-    whitened = [forward(lower, row) for row in _covariance(new, old)]
-    noise = triangle_of(_covariance(new, new))
+    """The transition from the old knots' states to the new ones', and the triangle of its noise."""
+    lower, noise = cholesky(_covariance(old, old)), _covariance(new, new)
+    cross, width = _covariance(new, old), 2 * len(old)
+    whitened = [forward(lower, cross[i * width : (i + 1) * width]) for i in range(2 * len(new))]
     for i, row in enumerate(whitened):
         for j in range(i + 1):
             noise[triangle_index(i, j)] -= inner(row, whitened[j])
     return [backward(lower, row) for row in whitened], noise
 
 
-def _covariance(these: list[Knot], those: list[Knot]) -> Matrix:
-    """Between values and rates, in turn. Of knots with themselves, only the lower half is made."""
-    matrix: Matrix = []
-    for a in these:
-        of_value, of_rate = zeros(2 * len(those)), zeros(2 * len(those))
-        for k, b in enumerate(those):
+def _covariance(these: list[Knot], those: list[Knot]) -> Vector:
+    """Between values and rates, in turn. Of knots with themselves, it is a triangle."""
+    rows: i64 = 2 * len(these)
+    width: i64 = 2 * len(those)
+    is_triangle = these is those
+    matrix = zeros(triangle_index(rows, 0) if is_triangle else rows * width)
+    for i in range(0, rows, 2):
+        a = these[i >> 1]
+        value = triangle_index(i, 0) if is_triangle else i * width  # where the knot's two rows start
+        rate = value + (i + 1 if is_triangle else width)
+        for j in range(0, i + 1 if is_triangle else width, 2):
+            b = those[j >> 1]
             gap_m, late_m = minus(a.place_m, b.place_m), _WAVE_MPS * (a.time_s - b.time_s)
             distance_m = math.sqrt(dot(gap_m, gap_m) + late_m * late_m)
             along_a = dot(gap_m, a.velocity_mps) + late_m * _WAVE_MPS
@@ -74,12 +80,11 @@ def _covariance(these: list[Knot], those: list[Knot]) -> Matrix:
             decay = math.exp(-_DECAY_PER_M * distance_m) * (1.0 if a.sat == b.sat else 1.0 - _OWN_SHARE)
             bend = decay * _DECAY_PER_M * _DECAY_PER_M
             together = dot(a.velocity_mps, b.velocity_mps) + _WAVE_MPS * _WAVE_MPS
-            of_value[2 * k] = decay * (1.0 + _DECAY_PER_M * distance_m)
-            of_value[2 * k + 1] = bend * along_b
-            of_rate[2 * k] = -bend * along_a
-            of_rate[2 * k + 1] = bend * (together - _DECAY_PER_M * along_a * along_b / max(distance_m, 1e-9))
-            if a is b:
-                break
-        matrix.append(of_value)
-        matrix.append(of_rate)
+            matrix[value + j] = decay * (1.0 + _DECAY_PER_M * distance_m)
+            if a is not b:  # a knot's own value and rate are independent
+                matrix[value + j + 1] = bend * along_b
+                matrix[rate + j] = -bend * along_a
+            matrix[rate + j + 1] = bend * (
+                together - _DECAY_PER_M * along_a * along_b / max(distance_m, 1e-9)
+            )
     return matrix
