@@ -8,7 +8,6 @@ from flightgeo.estimation.bank.belief import modes
 from flightgeo.estimation.bank.rationing import refill, searchable
 from flightgeo.estimation.faults.outliers import updated, updated_robustly
 from flightgeo.estimation.faults.weighing import added_misfit, collapsed
-from flightgeo.estimation.filter.budget import work_limit
 from flightgeo.estimation.filter.effect import Allowance
 from flightgeo.estimation.filter.gate import misses
 from flightgeo.estimation.filter.gaussian import chi_square_quantile, log_sum
@@ -64,7 +63,7 @@ def seeds_if_new(model: Model, pulse: Pulse) -> tuple[list[Component] | None, fl
 
     There are no seeds if their search was cut short.
     """
-    model.budget.refill(work_limit(len(pulse.receptions)))
+    model.budget.refill(len(pulse.receptions))
     history = History(model, [], [searchable(model, model.described(pulse))])
     seeds = search(history, [0])
     if not seeds:

@@ -15,7 +15,7 @@ _UPDATES_IN_A_SEARCH: Final = 80.0
 def refill(bank: Bank, pulse: Pulse) -> None:
     """Satellites that the filters still have states for cost as much as those that heard the pulse."""
     remembered = len(bank.leader().heard_ns) if bank.has_estimate() else 0
-    bank.model.budget.refill(work_limit(max(len(pulse.receptions), remembered)))
+    bank.model.budget.refill(max(len(pulse.receptions), remembered))
 
 
 def searchable(model: Model, pulse: Pulse) -> Pulse:

@@ -6,7 +6,7 @@ from flightgeo.estimation.calibration.evidence import ANY_SIGMA, FREQUENCY, TIME
 from flightgeo.estimation.effects.altitude import Altitude
 from flightgeo.estimation.effects.offsets import FREQUENCY_OFFSET, TIME_OFFSET
 from flightgeo.estimation.faults.outliers import updated_robustly
-from flightgeo.estimation.filter.budget import work_limit
+from flightgeo.estimation.filter.budget import Budget
 from flightgeo.estimation.filter.effect import Effect
 from flightgeo.estimation.filter.gaussian import chi_square_quantile
 from flightgeo.estimation.filter.hypothesis import Hypothesis
@@ -59,6 +59,7 @@ class Reference:
         effects: list[Effect] = [Altitude(self.site.altitude_m, sigma_m, ELLIPSOID)]
         effects += [effect for effect in model.effects[1:] if effect.name not in (MOTION, CARRIER)]
         self._model = Model(model.body, self.site.altitude_m, effects)
+        self._model.budget = Budget(_BUDGET_SHARE)
 
     def heard(self, before: ReferencePass | None, pulse: Pulse) -> ReferencePass:
         """The pass after one more pulse, from which no offset may have been taken out."""
@@ -69,7 +70,7 @@ class Reference:
             before = ReferencePass(
                 window(self._model, self.site, pulse, self._sigma_m), before.pulses, before.bad_pulses
             )
-        self._model.budget.refill(_BUDGET_SHARE * work_limit(len(pulse.receptions)))
+        self._model.budget.refill(len(pulse.receptions))
         prior = before.hypothesis.copy()
         predict(prior, self._model, pulse)
         hypothesis, left_out = updated_robustly(prior, linearised(prior, self._model, pulse))

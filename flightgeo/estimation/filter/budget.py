@@ -28,14 +28,15 @@ def work_limit(satellites: int) -> float:
 
 @mypyc_attr(acyclic=True)
 class Budget:
-    """`ran_out` says that some work was refused since the last refill."""
+    """It has a `share` of the limit. `ran_out` says that some work was refused since the last refill."""
 
-    def __init__(self) -> None:
-        self.limit = self.left = work_limit(0)
+    def __init__(self, share: float = 1.0) -> None:
+        self.share = share
+        self.limit = self.left = share * work_limit(0)
         self.ran_out = False
 
-    def refill(self, limit: float) -> None:
-        self.limit = self.left = limit
+    def refill(self, satellites: int) -> None:
+        self.limit = self.left = self.share * work_limit(satellites)
         self.ran_out = False
 
     def spend(self, work: float) -> None:

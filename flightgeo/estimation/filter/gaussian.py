@@ -11,7 +11,6 @@ from librt.vecs import append, vec
 from mypy_extensions import i64, mypyc_attr
 
 from flightgeo.estimation.filter.matrices import (
-    Indices,
     Matrix,
     Vector,
     add_column,
@@ -151,7 +150,7 @@ class Gaussian:
         if self.bias is not None:
             self.bias.fade(index, keep)
 
-    def transform(self, targets: Indices, sources: Indices, transition: Matrix, noise: Vector) -> None:
+    def transform(self, targets: vec[i64], sources: vec[i64], transition: Matrix, noise: Vector) -> None:
         """Replace some states by `transition` times others, plus noise, whose covariance is a triangle."""
         if self.bias is not None:
             self.bias.transform(targets, sources, transition)

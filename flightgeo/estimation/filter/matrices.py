@@ -9,7 +9,6 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 Vector = vec[float]
-Indices = vec[i64]
 Matrix = list[Vector]  # its rows
 
 
@@ -46,7 +45,7 @@ def triangle_of(matrix: Matrix) -> Vector:
     return triangle
 
 
-def add_rows(target: Vector, matrix: Vector, rows: Indices, factors: Vector) -> None:
+def add_rows(target: Vector, matrix: Vector, rows: vec[i64], factors: Vector) -> None:
     """Add multiples of some rows of a matrix that is as wide as the target.
 
     Checking an index costs more than the arithmetic, so this and `add_outer` take several rows at a time.

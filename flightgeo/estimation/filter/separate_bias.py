@@ -5,10 +5,10 @@ amount for each unit of size, and has left a known signature in its innovations.
 be weighed afterwards, with no second filter.
 """
 
+from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
 from flightgeo.estimation.filter.matrices import (
-    Indices,
     Matrix,
     Vector,
     add_outer,
@@ -50,7 +50,7 @@ class SeparateBias:
         add_scaled(information, 0, self.information, len(self.information), 1.0)
         self.pulls, self.score, self.information = pulls, score, information
 
-    def signature(self, direct: Vector, states: Indices, factors: Vector) -> Vector:
+    def signature(self, direct: Vector, states: vec[i64], factors: Vector) -> Vector:
         """What each bias adds to an innovation: its direct part, and multiples of its pull on states."""
         signature = direct if len(direct) > 0 else zeros(len(self.score))
         add_rows(signature, self.pulls, states, factors)
@@ -73,7 +73,7 @@ class SeparateBias:
         for at in range(state * count, (state + 1) * count):
             pulls[at] *= keep
 
-    def transform(self, targets: Indices, sources: Indices, transition: Matrix) -> None:
+    def transform(self, targets: vec[i64], sources: vec[i64], transition: Matrix) -> None:
         count, before, pulls = len(self.score), self.pulls[:], self.pulls
         for i, row in enumerate(transition):
             total, start = zeros(count), count * targets[i]

@@ -14,7 +14,7 @@ from flightgeo.estimation.effects.ionosphere.ripples import Knot, knot_at, regre
 from flightgeo.estimation.filter.effect import Allowance, Effect, Row, Rows
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ABSENT, EMITTER
-from flightgeo.estimation.filter.matrices import Indices, vector
+from flightgeo.estimation.filter.matrices import vector
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.geometry.body import east_north
@@ -165,7 +165,7 @@ def _ray_soon(site: Site, reception: Reception) -> Ray:
     return Ray(site, plus_scaled(reception.position_m, reception.velocity_mps, 1.0))
 
 
-def _states(knots: list[Knot], starts: dict[str, int]) -> Indices:
+def _states(knots: list[Knot], starts: dict[str, int]) -> vec[i64]:
     states = vec[i64]([0] * (2 * len(knots)))
     for k, knot in enumerate(knots):
         at = states[2 * k] = starts[knot.sat]
