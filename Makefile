@@ -43,7 +43,7 @@ soak: $(INSTALLED)
 	$(BIN)/python tests/soak.py
 
 bench: $(INSTALLED) $(VENV)/.peers
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/run.py $(BENCH)
 
 LOCK := $(BIN)/uv pip compile --quiet --no-header --no-annotate --python-version 3.11
 lock: $(VENV)/.tools

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import traffic
 from effects_peer import FilterPyEffects, heard
-from peers import FilterPyBank, StoneSoupBank, measurement
-from rows import Row
+from peers import FilterPyBank, measurement
+from rows import Effort, Row
 
 from flightgeo.estimation.bank.advance import advance
 from flightgeo.estimation.bank.bank import Bank
 from flightgeo.estimation.bank.belief import modes
 from flightgeo.estimation.filter.pulse import Pulse
+from flightgeo.estimation.mixture.modes import Mode
 from flightgeo.estimation.paper import method as paper
 from flightgeo.estimation.paper.method import exact_model
 from flightgeo.geometry.body import EARTH
@@ -23,7 +24,6 @@ from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.tracker import Tracker
 from flightgeo_sim.stream import simulate
 
-RUNS = 200
 EMITTERS_A_ROUND = 20
 
 
@@ -61,25 +61,31 @@ def unit_s() -> float:
     return median(_seconds(FilterPyBank(modes(start, False)).update, arrays) for _ in range(50)) / len(arrays)
 
 
-def two_modes() -> Iterator[Row]:
-    """The contenders take turns run by run, so that a busy machine slows them alike."""
-    spent_s = dict.fromkeys(["flightgeo", "FilterPy", "Stone Soup"], 0.0)
-    errors_m2 = spent_s.copy()
-    for seed in range(RUNS):
+def beside_filterpy(effort: Effort) -> Iterator[Row]:
+    return _two_modes("FilterPy", FilterPyBank, effort.passes)
+
+
+def beside_stone_soup(effort: Effort) -> Iterator[Row]:
+    from stone_soup import StoneSoupBank  # an emulated run has only FilterPy
+
+    return _two_modes("Stone Soup", StoneSoupBank, effort.passes)
+
+
+def _two_modes(peer: str, peer_bank: Callable[[list[Mode]], Any], passes: int) -> Iterator[Row]:
+    """The two take turns pass by pass, so that a busy machine slows them alike."""
+    spent_s, errors_m2 = np.zeros(2), np.zeros(2)
+    for seed in range(passes):
         start, pulses, truth_m = _paper_pass(seed)
         arrays = [measurement(pulse) for pulse in pulses]
-        for name, bank, inputs in (
-            ("flightgeo", OurBank(start), pulses),
-            ("FilterPy", FilterPyBank(modes(start, False)), arrays),
-            ("Stone Soup", StoneSoupBank(modes(start, False)), arrays),
+        for i, (bank, inputs) in enumerate(
+            ((OurBank(start), pulses), (peer_bank(modes(start, False)), arrays))
         ):
-            spent_s[name] += _seconds(bank.update, inputs) / len(inputs) / RUNS
-            errors_m2[name] += np.sum((bank.mean_m() - truth_m) ** 2) / RUNS
-    for name in spent_s:
-        yield Row(f"Two-mode update, {name}, µs", spent_s[name] * 1e6)
-    for peer in ("FilterPy", "Stone Soup"):
-        yield Row(f"RMS error / {peer}'s", (errors_m2["flightgeo"] / errors_m2[peer]) ** 0.5, 0.97, 1.03)
-        yield Row(f"Two-mode update, times as fast as {peer}", spent_s[peer] / spent_s["flightgeo"], low=20)
+            spent_s[i] += _seconds(bank.update, inputs) / len(inputs) / passes
+            errors_m2[i] += np.sum((bank.mean_m() - truth_m) ** 2)
+    yield Row("Two-mode update, flightgeo, µs", spent_s[0] * 1e6)
+    yield Row(f"Two-mode update, {peer}, µs", spent_s[1] * 1e6)
+    yield Row(f"RMS error / {peer}'s", (errors_m2[0] / errors_m2[1]) ** 0.5, 0.97, 1.03)
+    yield Row(f"Two-mode update, times as fast as {peer}", spent_s[1] / spent_s[0], low=20)
 
 
 class OurEffects:
@@ -90,12 +96,12 @@ class OurEffects:
         self.bank = advance(self.bank, pulse)[0]
 
 
-def every_effect() -> Iterator[Row]:
+def every_effect(effort: Effort) -> Iterator[Row]:
     """Both carry one settled filter through the second half of a pass, and must end at the same place."""
     ours_s = theirs_s = 0.0
     gaps, updates = [], 0
     scenario = traffic.variant(300.0, True, period_s=5.0)
-    for seed in range(RUNS // 4):
+    for seed in range(effort.passes // 4):
         pulses = traffic.pulses_of(simulate(scenario, seed))
         earlier, later = pulses[: len(pulses) // 2], pulses[len(pulses) // 2 :]
         ours = OurEffects(Bank(TrackerSettings().model_for("B")))
@@ -116,10 +122,10 @@ def every_effect() -> Iterator[Row]:
     yield Row("Settled update with every effect, times as fast as FilterPy", theirs_s / ours_s, low=10)
 
 
-def first_pulses() -> Iterator[Row]:
+def first_pulses(effort: Effort) -> Iterator[Row]:
     for frequencies, label, most in ((False, "times", 20.0), (True, "times and frequencies", math.inf)):
         anywhere, units = traffic.variant(100.0, frequencies), []
-        for first in range(0, RUNS, EMITTERS_A_ROUND):
+        for first in range(0, effort.passes, EMITTERS_A_ROUND):
             seeds = range(first, first + EMITTERS_A_ROUND)
             streams = [simulate(anywhere, seed).messages for seed in seeds]
             spent_s = sum(_seconds(Tracker(TrackerSettings()).handle, messages) for messages in streams)

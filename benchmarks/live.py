@@ -11,14 +11,13 @@ from statistics import median
 
 import traffic
 import zmq
-from rows import Row
+from rows import Effort, Row
 
 from flightgeo_interfaces import Toa
 from flightgeo_interfaces.codec import encode
 
 SERVICE = [sys.executable, "-P", "-m", "flightgeo", "run"]
 RELAY = [sys.executable, str(Path(__file__).with_name("relay.py"))]
-ROUNDS = 5
 SETTLING_PULSES = 10
 PATIENCE_MS = 60_000
 BATCH_PULSES = 5_000  # within the service's output queue
@@ -108,13 +107,15 @@ def _pulses(emitters: int, each: int) -> list[Pulse]:
     return pulses
 
 
-def against_the_relay() -> Iterator[Row]:
+def against_the_relay(
+    effort: Effort, service: list[str] = SERVICE, relay: list[str] = RELAY
+) -> Iterator[Row]:
     emitters = 200
     pulses = _pulses(emitters, 70)
     singly, burst = 20 * emitters, 23 * emitters
     rates, latencies, memory_mb = [], [], 0.0
-    for _ in range(ROUNDS):
-        for command in (SERVICE, RELAY):
+    for _ in range(effort.rounds):
+        for command in (service, relay):
             with running(command) as link:
                 link.seconds(pulses[:singly])
                 latencies.append(median(link.seconds([pulse]) for pulse in pulses[singly:burst]))
@@ -124,10 +125,11 @@ def against_the_relay() -> Iterator[Row]:
     yield Row("Fixes a second / the relay's", _median_ratio(rates[::2], rates[1::2]), low=0.5)
     yield Row("Median latency, µs", median(latencies[::2]) * 1e6)
     yield Row("Median latency / the relay's", _median_ratio(latencies[::2], latencies[1::2]), high=2)
-    yield Row("Resident memory with 200 emitters, MB", memory_mb, high=60)
+    if service is SERVICE:  # an emulator's memory says nothing of a board's
+        yield Row("Resident memory with 200 emitters, MB", memory_mb, high=60)
 
 
-def flash_wear() -> Iterator[Row]:
+def flash_wear(_: Effort) -> Iterator[Row]:
     """Over enough fixes of settled banks that the journal is folded into SQLite several times."""
     emitters = 200
     pulses = _pulses(emitters, 70)
@@ -142,10 +144,11 @@ def flash_wear() -> Iterator[Row]:
         yield Row(f"Written to flash for each fix, pulses that come {how}, kB", each_kb, high=3)
 
 
-def at_scale() -> Iterator[Row]:
+def at_scale(effort: Effort) -> Iterator[Row]:
+    small, large = effort.crowd, 10 * effort.crowd
     with tempfile.TemporaryDirectory() as folder:
         with running(SERVICE) as few, running(SERVICE, folder) as many:
-            streams = {1_000: (few, _pulses(1_000, 15)), 10_000: (many, _pulses(10_000, 15))}
+            streams = {small: (few, _pulses(small, 15)), large: (many, _pulses(large, 15))}
             peak_mb = 0.0
             for count, (link, pulses) in streams.items():
                 for k in range(SETTLING_PULSES):
@@ -157,17 +160,21 @@ def at_scale() -> Iterator[Row]:
                     batch = pulses[k * count : (k + 1) * count]
                     each_s[count].append(link.seconds(batch) / len(batch))
             peak_mb = max(peak_mb, many.memory_mb())
-        yield Row("Resident memory with 10,000 emitters, at its peak, MB", peak_mb, high=200)
+        yield Row(f"Resident memory with {large:,} emitters, at its peak, MB", peak_mb, high=200)
         yield Row(
-            "Time a pulse, 10,000 emitters / 1,000", _median_ratio(each_s[10_000], each_s[1_000]), high=1.3
+            f"Time a pulse, {large:,} emitters / {small:,}",
+            _median_ratio(each_s[large], each_s[small]),
+            high=1.3,
         )
         starts_s = []
-        for state in [folder, None] * ROUNDS:
+        for state in [folder, None] * effort.rounds:
             with running(SERVICE, state) as link:
                 starts_s.append(link.start_s)
     yield Row("Start to ready, empty, s", median(starts_s[1::2]))
     yield Row(
-        "Start to ready, 10,000 stored banks / empty", _median_ratio(starts_s[::2], starts_s[1::2]), high=2
+        f"Start to ready, {large:,} stored banks / empty",
+        _median_ratio(starts_s[::2], starts_s[1::2]),
+        high=2,
     )
 
 

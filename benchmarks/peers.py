@@ -1,19 +1,13 @@
-"""The paper's two-mode bank in FilterPy and in Stone Soup, each with its best fair set-up.
+"""The paper's two-mode bank in FilterPy, with its best fair set-up.
 
-Both get analytic Jacobians, input that is already in arrays, the geometry worked out once for each
+It gets analytic Jacobians, input that is already in arrays, the geometry worked out once for each
 mode, and no prediction step, as the beacon is still.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter, MMAEFilterBank
-from stonesoup.base import Property
-from stonesoup.models.measurement.nonlinear import NonLinearGaussianMeasurement
-from stonesoup.types.detection import Detection
-from stonesoup.types.hypothesis import SingleHypothesis
-from stonesoup.types.prediction import GaussianStatePrediction
-from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.mixture.modes import Mode
@@ -40,7 +34,7 @@ def measurement(pulse: Pulse) -> Measurement:
     )
 
 
-def _linearised(position_m: np.ndarray, taken: Measurement) -> tuple[np.ndarray, np.ndarray]:
+def linearised(position_m: np.ndarray, taken: Measurement) -> tuple[np.ndarray, np.ndarray]:
     lines_m = taken.satellites_m - position_m
     ranges_m = np.sqrt((lines_m * lines_m).sum(axis=1))
     directions = lines_m / ranges_m[:, None]
@@ -52,7 +46,7 @@ class _Adapter(ExtendedKalmanFilter):
     """MMAEFilterBank calls `update(z, R, H)`; H carries the geometry here."""
 
     def update(self, z: np.ndarray, r: np.ndarray, taken: Measurement) -> None:
-        predicted_m, jacobian = _linearised(self.x, taken)
+        predicted_m, jacobian = linearised(self.x, taken)
         super().update(z, lambda _: jacobian, lambda _: predicted_m, r)
 
     @property
@@ -73,44 +67,3 @@ class FilterPyBank:
 
     def mean_m(self) -> np.ndarray:
         return self._bank.x
-
-
-class _RangeDifferences(NonLinearGaussianMeasurement):
-    linearised: tuple = Property(default=None)
-
-    @property
-    def ndim_meas(self) -> int:
-        return 2
-
-    def function(self, state: Any, noise: bool = False, **_: Any) -> np.ndarray:
-        return self.linearised[0][:, None]
-
-    def jacobian(self, state: Any, **_: Any) -> np.ndarray:
-        return self.linearised[1]
-
-
-class StoneSoupBank:
-    def __init__(self, modes: list[Mode]) -> None:
-        self._model = _RangeDifferences(ndim_state=3, mapping=(0, 1, 2), noise_covar=np.eye(2))
-        self._updater = ExtendedKalmanUpdater(self._model)
-        self._states = [
-            GaussianStatePrediction(mode.site.position_m, as_rows(mode.covariance_m2)) for mode in modes
-        ]
-        self._log_weights = np.log([mode.probability for mode in modes])
-
-    def update(self, taken: Measurement) -> None:
-        self._model.noise_covar = taken.covariance_m2
-        detection = Detection(taken.differences_m)
-        for i, state in enumerate(self._states):
-            self._model.linearised = _linearised(np.asarray(state.state_vector)[:, 0], taken)
-            hypothesis = SingleHypothesis(state, detection)
-            posterior = self._updater.update(hypothesis)
-            self._states[i] = GaussianStatePrediction(posterior.state_vector, posterior.covar)
-            innovation_m = taken.differences_m - self._model.linearised[0]
-            spread_m2 = np.asarray(hypothesis.measurement_prediction.covar)
-            misfit = innovation_m @ np.linalg.solve(spread_m2, innovation_m)
-            self._log_weights[i] -= 0.5 * (misfit + np.log(np.linalg.det(spread_m2)))
-
-    def mean_m(self) -> np.ndarray:
-        weights = np.exp(self._log_weights - self._log_weights.max())
-        return weights @ np.array([state.state_vector[:, 0] for state in self._states]) / weights.sum()

@@ -1,7 +1,21 @@
-"""One measured figure, and its target if it has one."""
+"""How much is measured, and each figure with its target if it has one."""
 
 import math
 from typing import NamedTuple
+
+
+class Effort(NamedTuple):
+    passes: int  # beside the peers
+    emitters: int  # in each kind of trouble
+    pulses: int  # of each of those
+    crowd: int
+    repeats: int
+    rounds: int  # beside the relay
+
+
+# Its pulses are enough for a bank that never settles to fill its history, and to thin it.
+FULL = Effort(passes=200, emitters=4, pulses=56, crowd=1_000, repeats=2, rounds=5)
+BRIEF = Effort(passes=40, emitters=1, pulses=14, crowd=100, repeats=1, rounds=1)
 
 
 class Row(NamedTuple):

@@ -9,10 +9,11 @@ from typing import Any
 import banks
 import numpy as np
 import traffic
-from rows import Row
+from rows import Effort, Row
 
 from flightgeo.geometry.body import EARTH
 from flightgeo.geometry.orbits import KeplerOrbit
+from flightgeo.service.garbage import collect_young_garbage
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.tracker import Tracker
 from flightgeo_interfaces import Nav, Toa
@@ -33,23 +34,27 @@ TROUBLES: dict[str, dict[str, Any]] = {
 STEADY = {"emitter": {"carrier_jitter_hz": 5.0}}
 MOVING = {"emitter": {"speed_sigma_mps": 5.0}}
 ORBIT_ERRORS = {"navigation": {"bias_sigma_m": 100.0}}
-# Enough for a bank that never settles to fill its history, and to thin it.
-PULSES = 56
+# As under a steady load, at ten collections a second.
+MESSAGES_A_COLLECTION = 2_000
 
 
-def times_s(messages: list[Nav | Toa], settings: dict[str, Any]) -> np.ndarray:
-    """Processor time for each message. The work repeats exactly, so the lesser of two runs has less noise."""
+def times_s(messages: list[Nav | Toa], settings: dict[str, Any], repeats: int) -> np.ndarray:
+    """Processor time for each message, with the service's garbage collection.
+
+    The work repeats exactly, so the least of several runs has less noise.
+    """
     runs = []
-    for _ in range(2):
+    for _ in range(repeats):
         tracker, spent_s = Tracker(TrackerSettings.model_validate(settings)), []
-        gc.collect()
-        gc.freeze()  # the input is not the tracker's to collect
-        for message in messages:
+        collect_young_garbage()
+        for count, message in enumerate(messages, 1):
             began_s = time.thread_time()
             outputs = tracker.handle(message)
+            if count % MESSAGES_A_COLLECTION == 0:
+                collect_young_garbage()
             elapsed_s = time.thread_time() - began_s
             spent_s.append(elapsed_s / max(sum(topic == "fix" for topic, _ in outputs), 1))
-        gc.unfreeze()
+        gc.enable()
         runs.append(spent_s)
     return np.min(runs, axis=0)
 
@@ -67,18 +72,14 @@ def troubled(receivers: int, frequencies: bool, trouble: str, emitters: int, pul
     return simulate(replace(scenario, file=file, orbits=orbits), 1).messages
 
 
-def _worst_s(
-    receivers: int, frequencies: bool, settings: dict[str, Any], emitters: int, pulses: int
-) -> float:
-    return max(
-        times_s(troubled(receivers, frequencies, trouble, emitters, pulses), settings).max()
-        for trouble in TROUBLES
-    )
+def _worst_s(receivers: int, frequencies: bool, settings: dict[str, Any], effort: Effort) -> float:
+    streams = (troubled(receivers, frequencies, each, effort.emitters, effort.pulses) for each in TROUBLES)
+    return max(times_s(messages, settings, effort.repeats).max() for messages in streams)
 
 
-def few_receivers() -> Iterator[Row]:
-    worst_s = times_s(traffic.crowd(1_000, 10).messages, {}).max()
-    yield Row("Worst of 10,000 sound pulses, units", worst_s / banks.unit_s())
+def few_receivers(effort: Effort) -> Iterator[Row]:
+    worst_s = times_s(traffic.crowd(effort.crowd, 10).messages, {}, effort.repeats).max()
+    yield Row(f"Worst of {10 * effort.crowd:,} sound pulses, units", worst_s / banks.unit_s(), high=150)
     for receivers, settings, label in (
         (1, STEADY, "1 receiver and a steady carrier"),
         (2, {}, "2 receivers"),
@@ -88,15 +89,17 @@ def few_receivers() -> Iterator[Row]:
         (8, ORBIT_ERRORS, "8 receivers with orbit errors"),
     ):
         worst_s = max(
-            _worst_s(receivers, frequencies, settings, 4, PULSES)
+            _worst_s(receivers, frequencies, settings, effort)
             for frequencies in ([True] if receivers == 1 else [False, True])
         )
         yield Row(f"Worst pulse, {label}, units", worst_s / banks.unit_s(), high=150)
 
 
-def many_receivers() -> Iterator[Row]:
+def many_receivers(effort: Effort) -> Iterator[Row]:
     for frequencies, label in ((False, "times"), (True, "times and frequencies")):
-        worst_s = _worst_s(64, frequencies, ORBIT_ERRORS, 1, 8)
+        worst_s = _worst_s(
+            64, frequencies, ORBIT_ERRORS, effort._replace(emitters=1, pulses=max(effort.pulses // 7, 3))
+        )
         yield Row(
             f"Worst pulse, 64 receivers with orbit errors, {label}, units",
             worst_s / banks.unit_s(),
@@ -104,12 +107,12 @@ def many_receivers() -> Iterator[Row]:
         )
 
 
-def unnamed_pulses() -> Iterator[Row]:
-    for count in (100, 1_000):
+def unnamed_pulses(effort: Effort) -> Iterator[Row]:
+    for count in (effort.crowd // 10, effort.crowd):
         beacons = {"named": False, "period_spread_s": 2.0, "jitter_s": 0.5}
         messages = traffic.crowd(count, 12, frequencies=True, **beacons).messages
         # The dearest of a pulse's three detections is the one that completes it.
-        last_s = np.sort(times_s(messages, {})[-6 * count :])[-2 * count :]
+        last_s = np.sort(times_s(messages, {}, effort.repeats)[-6 * count :])[-2 * count :]
         yield Row(
             f"Median unnamed pulse among {count:,} emitters in view, units",
             np.median(last_s) / banks.unit_s(),

@@ -11,7 +11,7 @@ IMAGE_SOURCES := $(SOURCES) .dockerignore deploy/Dockerfile requirements/build.t
 	$(wildcard deploy/image/* deploy/board/* deploy/host/*.sh) deploy/host/release.py
 LINTERS := build/deploy/linters/bin
 
-.PHONY: images test-arm lint-deploy FORCE
+.PHONY: images test-arm bench-arm lint-deploy FORCE
 
 images: $(IMAGES)
 	cd dist && sha256sum $(notdir $(RELEASE))-*.tar.gz $(notdir $(RELEASE))-*.contents.txt > SHA256SUMS
@@ -21,10 +21,14 @@ test-arm: images $(INSTALLED)
 	$(BIN)/pytest deploy/tests -n 2 -o pythonpath="tests deploy/tests deploy/host" \
 		$(IMAGES:%=--image=%)
 
+bench-arm: images $(INSTALLED)
+	deploy/host/need.sh bwrap:bubblewrap qemu-arm-static:qemu-user-static
+	PYTHON=$(BIN)/python PYTHONPATH=tests:deploy/tests:deploy/host $(BIN)/python benchmarks/emulated.py $(IMAGES)
+
 lint-deploy: $(LINTERS)/hadolint
 	deploy/host/need.sh systemd-analyze:systemd
 	$(LINTERS)/hadolint deploy/Dockerfile
-	$(LINTERS)/shellcheck --external-sources deploy/*/*.sh deploy/board/flightgeo
+	$(LINTERS)/shellcheck --external-sources deploy/*/*.sh benchmarks/*.sh deploy/board/flightgeo
 	$(LINTERS)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml
 	if docker compose version >/dev/null 2>&1; then docker compose --file deploy/compose.yaml config --quiet; fi
 	@# The check wants the unit's command to exist. Without its flag, it lets a misspelt key pass.

@@ -8,16 +8,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 umask 022
 
-# An apt that sees an empty machine of the target's kind. It is told that dpkg is there, to leave it out.
-mkdir -p "$work"/{lists,archives}/partial
-printf '%s\n' 'Package: dpkg' 'Status: install ok installed' 'Version: 1.21.22' \
-    "Architecture: $debian_arch" 'Multi-Arch: foreign' >"$work/status"
-target_apt() {
-    apt-get -qq -o "APT::Architecture=$debian_arch" -o "APT::Architectures=$debian_arch" \
-        -o "Dir::State::status=$work/status" -o "Dir::State::lists=$work/lists" -o "Dir::Cache=$work" \
-        -o APT::Sandbox::User=root -o Acquire::Retries=3 "$@"
-}
-target_apt update --error-on=any
+start_target_apt "$work"
 target_apt install --download-only --no-install-recommends "${debian_packages[@]}"
 (cd "$work" && target_apt download libpython3.11-dev)
 dpkg-deb --extract "$work"/libpython3.11-dev_*.deb "$headers"
@@ -29,7 +20,7 @@ for folder in bin lib lib64 sbin; do
     ln -s "usr/$folder" "$root/$folder"
 done
 for deb in "$work"/archives/*.deb; do
-    dpkg-deb --fsys-tarfile "$deb" | tar --extract --keep-directory-symlink --directory "$root"
+    unpack_deb "$deb" "$root"
     # Vulnerability scanners look here in an image that has no dpkg.
     dpkg-deb --field "$deb" >"$root/var/lib/dpkg/status.d/$(dpkg-deb --field "$deb" Package)"
 done

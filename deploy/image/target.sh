@@ -45,3 +45,24 @@ for minor in {17..36}; do
 done
 
 site_packages=usr/local/lib/python3.11/dist-packages
+
+# start_target_apt FOLDER: from then on, target_apt sees an empty machine of the target's kind.
+start_target_apt() {
+    apt_folder=$1
+    mkdir -p "$apt_folder"/{lists,archives}/partial
+    # It is told that dpkg is there, to leave it out.
+    printf '%s\n' 'Package: dpkg' 'Status: install ok installed' 'Version: 1.21.22' \
+        "Architecture: $debian_arch" 'Multi-Arch: foreign' >"$apt_folder/status"
+    target_apt update --error-on=any
+}
+
+target_apt() {
+    apt-get -qq -o "APT::Architecture=$debian_arch" -o "APT::Architectures=$debian_arch" \
+        -o "Dir::State::status=$apt_folder/status" -o "Dir::State::lists=$apt_folder/lists" \
+        -o "Dir::Cache=$apt_folder" -o APT::Sandbox::User=root -o Acquire::Retries=3 "$@"
+}
+
+# unpack_deb DEB ROOT
+unpack_deb() {
+    dpkg-deb --fsys-tarfile "$1" | tar --extract --keep-directory-symlink --directory "$2"
+}

@@ -46,6 +46,7 @@ class Image:
         self.target = TARGETS[self.name]
         self.archive = ImageArchive(path)
         self.archive.unpack(root)
+        self.platform = "linux/" + self.name.replace("armv7", "arm/v7")
         self.config = self.archive.description["config"]
         (self.volume,) = self.config["Volumes"]
         self.health_check = self.config["Healthcheck"]["Test"][1:]

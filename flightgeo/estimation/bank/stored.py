@@ -99,7 +99,7 @@ def _record(tag: bytes, fields: Any, model: Model) -> Any:
     if tag == _GAUSSIAN:
         return Gaussian(_floats(fields[0]), _floats(fields[1]), revived(fields[2], model))
     if tag == _BIAS:
-        return SeparateBias(*[_floats(data) for data in fields])
+        return SeparateBias(_floats(fields[0]), _floats(fields[1]), _floats(fields[2]))
     record = _RECORDS[tag](*[revived(each, model) for each in fields])
     if isinstance(record, Hypothesis):
         check_size(record)

@@ -8,6 +8,7 @@ import pytest
 from flightgeo.estimation.effects.ionosphere.ray import Ray
 from flightgeo.estimation.effects.ionosphere.ripples import LENGTH_M, Knot, regression
 from flightgeo.estimation.filter.pulse import Pulse, Reception
+from flightgeo.estimation.filter.matrices import triangle_index
 from flightgeo.geometry.body import EARTH
 from flightgeo.geometry.site import site_at
 from flightgeo.geometry.vectors import plus_scaled
@@ -103,7 +104,7 @@ def test_rays_side_by_side_share_a_ripple_and_distant_ones_do_not():
         for sat, y_m in zip("ABC", (0.0, 5e3, 2e6), strict=True)
     ]
     prior = regression(knots, [])[1]
-    assert prior[2][0] > 0.99 and prior[4][0] < 0.001
+    assert prior[triangle_index(2, 0)] > 0.99 and prior[triangle_index(4, 0)] < 0.001
 
 
 SKIES = {
