@@ -13,7 +13,7 @@ mapfile -t sources < <(
         apt-get indextargets --format ' $(REPO_URI) ' 'Origin: Debian'
     ) | sort -u
 )
-mapfile -t proxies < <(apt-config dump --format '--aptopt=%f "%v"%n' | grep -iE '=Acquire::https?::Proxy')
+mapfile -t proxies < <(apt-config dump --format='--aptopt=%f "%v"%n' | grep -iE '=Acquire::https?::Proxy')
 
 # shellcheck disable=SC2016
 mmdebstrap --quiet --variant=apt --format=tar --aptopt='Acquire::Retries "3"' "${proxies[@]}" \

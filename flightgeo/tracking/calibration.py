@@ -274,9 +274,9 @@ class Calibration:
 
 
 def _revived(packed: list[Any]) -> Evidence:
-    *first, score, information, place_m = packed
-    fields: list[Any] = [*first, vector(score), [vector(row) for row in information], place_m]
-    return Evidence(*fields)
+    emitter, t_ns, era, is_reference, names, score, information, place_m = packed
+    rows = [vector(row) for row in information]
+    return Evidence(emitter, t_ns, era, is_reference, names, vector(score), rows, place_m)
 
 
 def _aged_ns(moment: Moment) -> int:

@@ -69,7 +69,7 @@ def _search_roughly_first(history: History, left_out: list[int]) -> list[Compone
     pulses: list[Pulse] = []
     masks: list[int] = []
     after = 0
-    for k in spaced(len(history.pulses), _ROUGH_PULSES):
+    for k in _telling_pulses(history, left_out):
         pulse = history.pulses[k]
         picks = pulse.spread_over(_ROUGH_RECEIVERS)
         part = pulse.heard_by([pulse.receptions[i] for i in picks])
@@ -80,6 +80,17 @@ def _search_roughly_first(history: History, left_out: list[int]) -> list[Compone
         masks.append(part.spelled(mask | part.jump() * has_jumped))
     rough = search(History(history.model, [], pulses), masks)
     return distinct(history, [refit(history, each, left_out) for each in rough])
+
+
+def _telling_pulses(history: History, left_out: list[int]) -> list[int]:
+    """The first, which sets the footprint, and a few from the longest stretch in which no carrier jumps."""
+    begin = first = length = 0
+    for k, pulse in enumerate(history.pulses):
+        if left_out[k] & pulse.jump():
+            begin = k
+        if k + 1 - begin > length:
+            first, length = begin, k + 1 - begin
+    return sorted({0, *[first + k for k in spaced(length, _ROUGH_PULSES)]})
 
 
 def straightened(history: History, components: list[Component]) -> list[Component]:
