@@ -7,8 +7,8 @@ import pytest
 
 from flightgeo.estimation.effects.ionosphere.ray import Ray
 from flightgeo.estimation.effects.ionosphere.ripples import LENGTH_M, Knot, regression
-from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.estimation.filter.matrices import triangle_index
+from flightgeo.estimation.filter.pulse import Pulse, Reception
 from flightgeo.geometry.body import EARTH
 from flightgeo.geometry.site import site_at
 from flightgeo.geometry.vectors import plus_scaled
