@@ -5,6 +5,7 @@ from typing import Final
 
 from flightgeo.geometry.vectors import Vec3, cross, dot, norm, plus_scaled, scaled, unit
 
+DEGREES_PER_RAD: Final = 180.0 / math.pi
 LIGHT_SPEED_MPS: Final = 299_792_458.0
 
 
@@ -63,7 +64,7 @@ def up_at(lat_deg: float, lon_deg: float) -> Vec3:
 
 def lat_lon_deg(up: Vec3) -> tuple[float, float]:
     ring = math.sqrt(up[0] * up[0] + up[1] * up[1])
-    return math.degrees(math.atan2(up[2], ring)), math.degrees(math.atan2(up[1], up[0]))
+    return math.atan2(up[2], ring) * DEGREES_PER_RAD, math.atan2(up[1], up[0]) * DEGREES_PER_RAD
 
 
 def east_north(up: Vec3) -> tuple[Vec3, Vec3]:

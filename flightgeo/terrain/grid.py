@@ -3,7 +3,7 @@
 import math
 from typing import Final
 
-from mypy_extensions import mypyc_attr
+from mypy_extensions import i64, mypyc_attr
 
 from flightgeo.geometry.body import Body
 from flightgeo.terrain.grid_file import (
@@ -70,18 +70,19 @@ class Grid:
     def _add_level(self, blend: Blend, weight: float, level: int, north: float, east: float) -> None:
         steps = self._steps[level]
         y, x = north * steps, east * steps
-        row, column = min(int(y), steps - 1), min(int(x), 2 * steps - 1)
+        row: i64 = min(int(y), steps - 1)
+        column: i64 = min(int(x), 2 * steps - 1)
         tile = self._tile(tile_key(level, row // TILE_CELLS, column // TILE_CELLS))
         if tile is None:
             return
-        y -= row
-        x -= column
+        y -= float(row)
+        x -= float(column)
         south_west = row % TILE_CELLS * TILE_SIDE + column % TILE_CELLS
         cover = height_m = sigma_m = 0.0
-        for corner in range(4):
+        for corner in range(i64(4)):
             node = south_west + corner // 2 * TILE_SIDE + corner % 2
             share = (y if corner // 2 else 1.0 - y) * (x if corner % 2 else 1.0 - x) * tile.covers[node]
-            node_m: int = tile.heights_m[node]
+            node_m = int(tile.heights_m[node])
             cover += share
             height_m += share * node_m
             sigma_m += share * _SIGMAS_M[tile.sigma_codes[node]]

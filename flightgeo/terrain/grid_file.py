@@ -10,6 +10,9 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any, Final
 
+from librt.vecs import vec
+from mypy_extensions import i32
+
 MAGIC: Final = b"flightgeo grid\r\n"
 VERSION: Final = 1
 PREAMBLE: Final = struct.Struct("<16sIII")  # the magic, the version, the header's bytes, the number of tiles
@@ -52,7 +55,7 @@ class Tile:
             rise_m = -((folded + 1) >> 1) if folded & 1 else folded >> 1
             before = node - 1 if node % TILE_SIDE else max(node - TILE_SIDE, 0)
             heights_m[node] = heights_m[before] + rise_m
-        self.heights_m = array("i", heights_m)
+        self.heights_m = vec[i32](heights_m)
         self.sigma_codes = planes[2 * count : 3 * count]
         self.covers = planes[3 * count :]
 

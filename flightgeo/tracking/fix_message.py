@@ -8,11 +8,10 @@ from flightgeo.estimation.bank.belief import RESOLVED, modes, suspected_faults, 
 from flightgeo.estimation.filter.pulse import METRES_PER_NS
 from flightgeo.estimation.filter.residuals import Residual
 from flightgeo.estimation.mixture.modes import Mode, horizontal_spread
-from flightgeo.geometry.body import east_north, lat_lon_deg
+from flightgeo.geometry.body import DEGREES_PER_RAD, east_north, lat_lon_deg
 from flightgeo.geometry.vectors import as_rows, blend, isotropic, minus, outer, plus_scaled
 
 _CHI2_95: Final = -2.0 * math.log(0.05)
-_DEGREES: Final = 180.0 / math.pi
 
 
 def fix_message(
@@ -50,7 +49,7 @@ def _mode(mode: Mode, moves: bool) -> dict[str, Any]:
         "ellipse": {
             "semi_major_m": math.sqrt(_CHI2_95 * spread.major_m2),
             "semi_minor_m": math.sqrt(_CHI2_95 * spread.minor_m2),
-            "azimuth_deg": (math.atan2(spread.major_x, spread.major_y) * _DEGREES + 180.0) % 180.0,
+            "azimuth_deg": (math.atan2(spread.major_x, spread.major_y) * DEGREES_PER_RAD + 180.0) % 180.0,
         },
     }
     if mode.elsewhere:

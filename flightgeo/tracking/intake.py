@@ -192,5 +192,6 @@ class Intake:
 def _covariance_m2(nav: Nav) -> Sym3:
     rows = nav.pos_cov_m2
     if rows is None:
-        return isotropic((nav.pos_sigma_m or 0.0) ** 2)
+        sigma_m = nav.pos_sigma_m or 0.0
+        return isotropic(sigma_m * sigma_m)
     return rows[0][0], rows[0][1], rows[0][2], rows[1][1], rows[1][2], rows[2][2]

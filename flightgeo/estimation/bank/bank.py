@@ -125,10 +125,11 @@ class Bank:
 
 def by_weight(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
     """Heaviest first, and with a log weight of zero, so that weights never drift out of range."""
-    if len(hypotheses) > 1:
-        hypotheses = [
-            hypotheses[i] for _, i in sorted([(-each.log_weight, i) for i, each in enumerate(hypotheses)])
-        ]
+    for k in range(1, len(hypotheses)):
+        if hypotheses[k].log_weight > hypotheses[k - 1].log_weight:  # seldom, so sorting is spared
+            ranked = sorted([(-each.log_weight, i) for i, each in enumerate(hypotheses)])
+            hypotheses = [hypotheses[i] for _, i in ranked]
+            break
     peak = hypotheses[0].log_weight
     for hypothesis in hypotheses:
         hypothesis.log_weight -= peak

@@ -68,6 +68,8 @@ def with_doubts(bank: Bank, found: list[Mode], tentative: bool, is_misplaced: bo
 
 def suspected_faults(bank: Bank) -> list[tuple[float, str, str]]:
     """The probability, kind and satellite of each, over all hypotheses and sizes. Likeliest first."""
+    if len(bank.filters) == 1 and not bank.filters[0].suspicions:
+        return []
     totals: dict[tuple[str, str], float] = {}
     log_weights = bank.log_weights()
     total = log_sum(log_weights)

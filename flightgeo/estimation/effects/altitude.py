@@ -6,6 +6,7 @@ from typing import Any, Final
 from flightgeo.estimation.filter.effect import Allowance, Effect, Rows
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ABSENT, ALTITUDE, EMITTER, UP
+from flightgeo.estimation.filter.matrices import zeros
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.geometry.vectors import dot
 from flightgeo.terrain.surfaces import ELLIPSOID, Ground, Surface
@@ -48,10 +49,8 @@ class Altitude(Effect):
         if self._is_level:
             return
         mean = hypothesis.state.mean
-        vagueness_m2 = hypothesis.spread().major_m2 + (
-            0.0 if hypothesis.suspicions else mean[0] ** 2 + mean[1] ** 2
-        )
-        if vagueness_m2 < _VAGUE_M * _VAGUE_M:
+        away_m2 = 0.0 if hypothesis.suspicions else mean[0] * mean[0] + mean[1] * mean[1]
+        if hypothesis.spread().major_m2 + away_m2 < _VAGUE_M * _VAGUE_M:
             self._rest_on(hypothesis, self._ground(hypothesis, 0.0))
 
     def step(self, hypothesis: Hypothesis, elapsed_s: float) -> None:
@@ -64,12 +63,13 @@ class Altitude(Effect):
         height_m, variance_m2 = self._prior(hypothesis)
         speed2 = 0.0
         for axis in range(at, at + 2):
-            speed2 += state.mean[axis] ** 2 + state.covariance(axis, axis)
+            speed2 += state.mean[axis] * state.mean[axis] + state.covariance(axis, axis)
         renewed = -math.expm1(-math.sqrt(speed2) * elapsed_s / here.length_m)
         climb_m = self._ground(hypothesis, min(elapsed_s, _FORESIGHT_S)).height_m - here.height_m
         level_m = height_m - hypothesis.site.altitude_m
         state.mean[UP] -= level_m
-        state.fade(UP, 1.0 - renewed * min(here.sigma_m**2 / variance_m2, 1.0), math.sqrt(variance_m2))
+        of_ground = min(here.sigma_m * here.sigma_m / variance_m2, 1.0)
+        state.fade(UP, 1.0 - renewed * of_ground, math.sqrt(variance_m2))
         state.mean[UP] += level_m + climb_m
         hypothesis.anchor(self.name, {EMITTER: (height_m + climb_m, variance_m2)})
 
@@ -100,7 +100,7 @@ class Altitude(Effect):
     def _ground(self, hypothesis: Hypothesis, ahead_s: float) -> Ground:
         """The ground under the whole ellipse, where that will be after a time."""
         # A suspected fault has pulled the mean away, and the site is then what is believed.
-        mean = [0.0, 0.0] if hypothesis.suspicions else hypothesis.state.mean
+        mean = zeros(2) if hypothesis.suspicions else hypothesis.state.mean
         first_mps, second_mps = hypothesis.velocity_mps()
         place = hypothesis.site.moved(mean[0] + first_mps * ahead_s, mean[1] + second_mps * ahead_s, 0.0)
         return self.surface.at(place.up, _REACH_SIGMAS * math.sqrt(hypothesis.spread().major_m2))

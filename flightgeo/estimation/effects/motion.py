@@ -28,13 +28,14 @@ class Motion(Effect):
         x = elapsed_s / tau_s
         lost = -math.expm1(-x)
         # The closed form cancels to nothing for a short step.
-        wander = x**3 * (2 / 3 - x / 2 + 7 * x * x / 30) if x < 0.01 else 2 * x - 2 * lost - lost * lost
+        wander = x * x * x * (2 / 3 - x / 2 + 7 * x * x / 30) if x < 0.01 else 2 * x - 2 * lost - lost * lost
+        variance_m2ps2 = sigma_mps * sigma_mps
         for axis in range(2):
             speed = hypothesis.layout.velocity + axis
             state.combine(axis, 1.0, speed, tau_s * lost)
             state.fade(speed, 1.0 - lost, sigma_mps)
-            state.add_covariance(axis, axis, (sigma_mps * tau_s) ** 2 * wander)
-            state.add_covariance(axis, speed, sigma_mps**2 * tau_s * lost * lost)
+            state.add_covariance(axis, axis, variance_m2ps2 * tau_s * tau_s * wander)
+            state.add_covariance(axis, speed, variance_m2ps2 * tau_s * lost * lost)
 
     def add_to(self, rows: Rows, hypothesis: Hypothesis, pulse: Pulse) -> None:
         late_s = (hypothesis.t_ns - pulse.t_ns) * 1e-9  # above zero for a pulse that came out of order

@@ -7,7 +7,7 @@ form the same source also compiles to C.
 import math
 from typing import Final
 
-from librt.vecs import append, vec
+from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
 from flightgeo.estimation.filter.matrices import (
@@ -71,17 +71,15 @@ class Gaussian:
         mean, triangle = self.mean, self.triangle
         size = len(mean)
         gain = zeros(size)  # not yet divided by the innovation variance
-        involved, factors = vec[i64](capacity=size), vec[float](capacity=size)
         innovation = value
         for j in range(size):
             if row[j] != 0.0:  # a row involves few of the satellites' states
                 add_column(gain, triangle, j, row[j])
                 innovation -= row[j] * mean[j]
-                involved, factors = append(involved, j), append(factors, -row[j])
         innovation_variance = variance + max(inner(gain, row), 0.0)
         self._correct(gain, innovation / innovation_variance, 1.0 / innovation_variance)
         if self.bias is not None:
-            signature = self.bias.signature(row[size:], involved, factors)
+            signature = self.bias.signature(row, size)
             self.bias.correct(signature, gain, innovation / innovation_variance, 1.0 / innovation_variance)
         return innovation, innovation_variance
 
@@ -116,11 +114,10 @@ class Gaussian:
         shrink = (variance - new_variance / gain) / (variance * variance)
         self._correct(direction, step, shrink)
         if self.bias is not None:
-            signature = self.bias.signature(zeros(0), vec[i64]([index]), vec[float]([-1.0]))
-            self.bias.correct(signature, direction, step, shrink)
-        chi_square = (
-            new_variance * pull * pull - new_gap * new_gap / old_variance + (new_gap - gap) ** 2 / variance
-        )
+            row = zeros(len(self.mean) + len(self.bias.score))
+            row[index] = 1.0
+            self.bias.correct(self.bias.signature(row, len(self.mean)), direction, step, shrink)
+        chi_square = new_variance * pull * pull - new_gap * new_gap / old_variance + (new_gap - gap) * step
         return chi_square, math.log(gain * variance / old_variance)
 
     def spread_along(self, direction: Vector, variance: float) -> None:
@@ -163,7 +160,7 @@ class Gaussian:
         with_sources = zeros(count)
         for i, row in enumerate(transition):
             cross = zeros(size)
-            add_rows(cross, columns, in_turn, row)
+            add_rows(cross, columns, in_turn, row, count)
             self.mean[targets[i]] = inner(row, means)
             set_column(triangle, targets[i], cross)
             for k in range(count):

@@ -1,7 +1,10 @@
 """Where each effect's states lie in a filter's state."""
 
 from functools import lru_cache
+from sys import intern
 from typing import Final
+
+from librt.vecs import append, vec
 
 # The state opens with the offset from the filter's site: two horizontal axes, then up.
 UP: Final = 2
@@ -18,7 +21,15 @@ ABSENT: Final = -1
 # An effect's name, an owner, and how many states they have.
 Block = tuple[str, str, int]
 
+_FEW_BLOCKS: Final = 32
 _NO_OWNERS: Final[dict[str, int]] = {}
+
+
+class _Placed:
+    def __init__(self, effect: str, owner: str, start: int) -> None:
+        self.effect = intern(effect)
+        self.owner = intern(owner)
+        self.start = start
 
 
 class Layout:
@@ -28,7 +39,9 @@ class Layout:
         self.blocks = blocks
         self.size = UP
         self._starts: dict[str, dict[str, int]] = {}
+        self._placed = vec[_Placed]()
         for effect, owner, count in blocks:
+            self._placed = append(self._placed, _Placed(effect, owner, self.size))
             self._starts.setdefault(effect, {})[owner] = self.size
             self.size += count
         self.velocity = self.start(MOTION, EMITTER)
@@ -38,6 +51,10 @@ class Layout:
         return self._starts.get(effect, _NO_OWNERS)
 
     def start(self, effect: str, owner: str) -> int:
+        if len(self._placed) <= _FEW_BLOCKS:
+            for block in self._placed:  # interned names are found far sooner this way than by their hashes
+                if block.owner is owner and block.effect is effect:
+                    return block.start
         return self.starts(effect).get(owner, ABSENT)
 
 

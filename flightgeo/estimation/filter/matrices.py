@@ -45,20 +45,20 @@ def triangle_of(matrix: Matrix) -> Vector:
     return triangle
 
 
-def add_rows(target: Vector, matrix: Vector, rows: vec[i64], factors: Vector) -> None:
-    """Add multiples of some rows of a matrix that is as wide as the target.
+def add_rows(target: Vector, matrix: Vector, rows: vec[i64], factors: Vector, count: i64) -> None:
+    """Add multiples of the first `count` listed rows of a matrix that is as wide as the target.
 
     Checking an index costs more than the arithmetic, so this and `add_outer` take several rows at a time.
     """
     width = len(target)
     k: i64 = 0
-    while k + 2 < len(rows):
+    while k + 2 < count:
         a, b, c = rows[k] * width, rows[k + 1] * width, rows[k + 2] * width
         of_a, of_b, of_c = factors[k], factors[k + 1], factors[k + 2]
         for j in range(width):
             target[j] += of_a * matrix[a + j] + of_b * matrix[b + j] + of_c * matrix[c + j]
         k += 3
-    while k < len(rows):
+    while k < count:
         a, of_a = rows[k] * width, factors[k]
         for j in range(width):
             target[j] += of_a * matrix[a + j]

@@ -4,7 +4,7 @@ from typing import Final
 
 from flightgeo.estimation.filter.gaussian import Gaussian
 from flightgeo.estimation.filter.hypothesis import Hypothesis
-from flightgeo.estimation.filter.layout import EMITTER, Block, layout_of
+from flightgeo.estimation.filter.layout import ABSENT, EMITTER, Block, layout_of
 from flightgeo.estimation.filter.matrices import zeros
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse
@@ -51,31 +51,37 @@ def start_blocks(hypothesis: Hypothesis, model: Model, blocks: list[Block]) -> N
 
 
 def _admit(hypothesis: Hypothesis, model: Model, pulse: Pulse, after_gap: bool) -> None:
-    heard_ns, now_ns = hypothesis.heard_ns, hypothesis.t_ns
-    has_returned = after_gap
-    for reception in pulse.receptions if heard_ns else []:
-        has_returned = has_returned or now_ns - heard_ns.get(reception.sat, now_ns) > PASS_GAP_NS
-    if has_returned or _lacking(hypothesis, model, pulse):
+    if after_gap or _has_returned(hypothesis, pulse) or _lacking(hypothesis, model, pulse):
         _renew(hypothesis, model, pulse, after_gap)
-    if model.of_satellites:
+    if hypothesis.heard_ns:
         for reception in pulse.receptions:
             if reception.sat in hypothesis.heard_ns:
-                hypothesis.heard_ns[reception.sat] = now_ns
+                hypothesis.heard_ns[reception.sat] = hypothesis.t_ns
+
+
+def _has_returned(hypothesis: Hypothesis, pulse: Pulse) -> bool:
+    """Whether one of the pulse's satellites last heard the emitter on an earlier pass."""
+    if hypothesis.heard_ns:
+        for reception in pulse.receptions:
+            heard_ns = hypothesis.heard_ns.get(reception.sat)
+            if heard_ns is not None and hypothesis.t_ns - heard_ns > PASS_GAP_NS:
+                return True
+    return False
 
 
 def _lacking(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> list[Block]:
     """The blocks that the pulse needs, and the hypothesis does not have."""
+    layout = hypothesis.layout
     lacking: list[Block] = []
     for effect in model.of_emitter:
-        if EMITTER not in hypothesis.layout.starts(effect.name):
-            for reception in pulse.receptions:
-                if effect.applies_to(pulse, reception):
-                    lacking.append((effect.name, EMITTER, len(effect.emitter_states())))
-                    break
-    for effect in model.of_satellites:
-        starts = hypothesis.layout.starts(effect.name)
         for reception in pulse.receptions:
-            if reception.sat not in starts and effect.applies_to(pulse, reception):
+            if effect.applies_to(pulse, reception):
+                if layout.start(effect.name, EMITTER) == ABSENT:
+                    lacking.append((effect.name, EMITTER, len(effect.emitter_states())))
+                break
+    for effect in model.of_satellites:
+        for reception in pulse.receptions:
+            if effect.applies_to(pulse, reception) and layout.start(effect.name, reception.sat) == ABSENT:
                 lacking.append((effect.name, reception.sat, len(effect.satellite_states())))
     return lacking
 

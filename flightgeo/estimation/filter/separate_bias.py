@@ -50,10 +50,15 @@ class SeparateBias:
         add_scaled(information, 0, self.information, len(self.information), 1.0)
         self.pulls, self.score, self.information = pulls, score, information
 
-    def signature(self, direct: Vector, states: vec[i64], factors: Vector) -> Vector:
-        """What each bias adds to an innovation: its direct part, and multiples of its pull on states."""
-        signature = direct if len(direct) > 0 else zeros(len(self.score))
-        add_rows(signature, self.pulls, states, factors)
+    def signature(self, row: Vector, states: i64) -> Vector:
+        """What each bias adds to a row's innovation: its direct part, less what its pull predicts."""
+        involved, factors, count = vec[i64]([0] * states), zeros(states), i64(0)
+        for j in range(states):
+            if row[j] != 0.0:
+                involved[count], factors[count] = j, -row[j]
+                count += 1
+        signature = row[states:] if len(row) > states else zeros(len(self.score))
+        add_rows(signature, self.pulls, involved, factors, count)
         return signature
 
     def correct(self, signature: Vector, direction: Vector, step: float, shrink: float) -> None:
@@ -77,7 +82,7 @@ class SeparateBias:
         count, before, pulls = len(self.score), self.pulls[:], self.pulls
         for i, row in enumerate(transition):
             total, start = zeros(count), count * targets[i]
-            add_rows(total, before, sources, row)
+            add_rows(total, before, sources, row, len(sources))
             for k in range(count):
                 pulls[start + k] = total[k]
 

@@ -8,7 +8,7 @@ from mypy_extensions import mypyc_attr
 _LEAST_VARIANCE_M2: Final = 1e-8
 
 
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Spread:
     def __init__(self, xx_m2: float, xy_m2: float, yy_m2: float) -> None:
         self.xx_m2 = xx_m2

@@ -37,6 +37,9 @@ class Watch:
         self.layout = layout
         self.start_ns = start_ns
         self.absorbed = absorbed
+        self._satellites = len(layout.starts(CLOCK_FAULT))
+        self._place = layout.start(PLACE, EMITTER)
+        self._carrier = layout.start(CARRIER_FAULT, EMITTER)
 
     def size(self) -> int:
         return self.layout.size - UP
@@ -45,7 +48,7 @@ class Watch:
         """With blocks for a pulse's satellites. Of too many, the watch's start picks which."""
         layout = self.layout
         added: list[Block] = []
-        room = MAX_WATCHED_SATELLITES - len(layout.starts(CLOCK_FAULT))
+        room = MAX_WATCHED_SATELLITES - self._satellites
         receptions = pulse.receptions
         if len(receptions) > MAX_WATCHED_SATELLITES:
             first = self.start_ns // 1_000 % len(receptions)
@@ -61,7 +64,7 @@ class Watch:
                 added.append((OSCILLATOR_FAULT, sat, 1))
         if self.absorbed == 0.0 and not layout.blocks:
             added.append((PLACE, EMITTER, 2))
-        if pulse.is_steady() and layout.start(CARRIER_FAULT, EMITTER) == ABSENT:
+        if pulse.is_steady() and self._carrier == ABSENT:
             added.append((CARRIER_FAULT, EMITTER, 3))
         return Watch(layout_of(layout.blocks + added), self.start_ns, self.absorbed) if added else self
 
@@ -70,13 +73,13 @@ class Watch:
         layout, sat, has_rate = self.layout, sight.reception.sat, len(rate_row) > 0
         shift = len(range_row) - layout.size
         age_s = (t_ns - self.start_ns) * 1e-9
-        at = layout.start(PLACE, EMITTER)
+        at = self._place
         if at != ABSENT:
             for axis in range(2):
                 range_row[shift + at + axis] = range_row[axis]
                 if has_rate:
                     rate_row[shift + at + axis] = rate_row[axis]
-        at = layout.start(CARRIER_FAULT, EMITTER) if has_rate else ABSENT
+        at = self._carrier if has_rate else ABSENT
         if at != ABSENT:
             rate_row[shift + at] = max(age_s, 0.0) / _SLOW_SETTLING_S
             rate_row[shift + at + 1] = math.exp(-max(age_s, 0.0) / _FAST_SETTLING_S)

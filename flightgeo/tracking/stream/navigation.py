@@ -1,6 +1,7 @@
 """Each satellite's recent states, and its state at any moment between them."""
 
 from bisect import bisect_right
+from sys import intern
 from typing import Final
 
 from flightgeo.geometry.body import Body
@@ -49,7 +50,7 @@ class State:
 
 class Satellite:
     def __init__(self, name: str, body: Body) -> None:
-        self.name = name
+        self.name = intern(name)  # which lets a filter find its states at a glance
         self.body = body
         self.times_ns: list[int] = []
         self.states: list[State] = []
