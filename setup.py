@@ -17,7 +17,11 @@ INTERPRETED = {"__init__", "archive", "bound", "bounds", "closed_form", "events"
 FLAGS = [
     "-ffp-contract=off",  # fused multiply-adds would make results depend on the processor and on this step
     "-fno-math-errno",  # mypyc checks the arguments itself
-    "--param=max-inline-insns-auto=80",  # mypyc's error paths make small functions look too large to inline
+    "-fno-trapping-math",  # nothing reads the processor's flags, and no result changes
+    "-fno-plt",
+    # mypyc's error paths make small functions look too large to inline.
+    "--param=max-inline-insns-auto=80",
+    "--param=inline-unit-growth=100",
     "-flto=auto",  # the kernel is one large C file, and this compiles it on all cores
     "-Wno-error",
 ]
