@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Final
 
 from librt.vecs import vec
-from mypy_extensions import i32
+from mypy_extensions import i32, i64
 
 MAGIC: Final = b"flightgeo grid\r\n"
 VERSION: Final = 1
@@ -48,14 +48,13 @@ class Tile:
     """Nodes in rows from the south, each row from the west."""
 
     def __init__(self, planes: bytes) -> None:
-        count = TILE_NODES
-        heights_m = [0] * count
+        count: i64 = TILE_NODES
+        heights_m = self.heights_m = vec[i32]([0] * count)
         for node in range(count):
-            folded = planes[node] + 256 * planes[count + node]
+            folded = i32(planes[node]) + 256 * i32(planes[count + node])
             rise_m = -((folded + 1) >> 1) if folded & 1 else folded >> 1
             before = node - 1 if node % TILE_SIDE else max(node - TILE_SIDE, 0)
             heights_m[node] = heights_m[before] + rise_m
-        self.heights_m = vec[i32](heights_m)
         self.sigma_codes = planes[2 * count : 3 * count]
         self.covers = planes[3 * count :]
 

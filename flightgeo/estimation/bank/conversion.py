@@ -58,7 +58,7 @@ def _converted(old: Hypothesis, model: Model, learnt_under: Assumptions) -> Hypo
             continue
         if before == now or effect.carry_over(hypothesis, before[1:]):
             kept.add(effect.name)
-    hypothesis.rearrange([block for block in hypothesis.layout.blocks if block[0] in kept], [])
+    hypothesis.keep_blocks([block for block in hypothesis.layout.blocks if block[0] in kept])
     hypothesis.anchors = {name: places for name, places in hypothesis.anchors.items() if name in kept}
     # The emitter's lasting states are needed at once, since they step before the next pulse is seen.
     lasting = [effect for effect in model.of_emitter if not effect.lasts_one_pass and effect.name not in kept]

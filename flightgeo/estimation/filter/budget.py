@@ -13,12 +13,13 @@ from flightgeo.limits import MAX_PULSE_WORK, MAX_PULSE_WORK_PER_SATELLITE, SATEL
 _MEASUREMENT: Final = 500.0
 _RECEPTION: Final = 500.0
 _RECEPTION_WITH_FREQUENCY: Final = 2_000.0
+_RIPPLE_SHARE: Final = 1.25  # a reception's step through the ionosphere, as a share of a measurement
 SIGHT_WORK: Final = 250.0  # of the coarse gate, for each reception
 
 
 def update_work(numbers: int, pulse: Pulse) -> float:
     """Of taking a pulse into a filter that holds so many numbers."""
-    each = _RECEPTION_WITH_FREQUENCY if pulse.carrier_hz > 0.0 else _RECEPTION
+    each = _RECEPTION_WITH_FREQUENCY + _RIPPLE_SHARE * numbers if pulse.carrier_hz > 0.0 else _RECEPTION
     return pulse.measurements(0) * (_MEASUREMENT + numbers) + len(pulse.receptions) * each
 
 

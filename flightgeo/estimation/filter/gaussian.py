@@ -19,15 +19,16 @@ from flightgeo.estimation.filter.matrices import (
     add_scaled,
     copy_column,
     inner,
+    padded,
     scale_column,
     set_column,
+    times,
     triangle_index,
     zeros,
 )
 from flightgeo.estimation.filter.separate_bias import SeparateBias
 
 LOG_TWO_PI: Final = math.log(2.0 * math.pi)
-NEW: Final = -1
 
 
 @mypyc_attr(acyclic=True)
@@ -68,14 +69,9 @@ class Gaussian:
 
         After the states, the row may go on with the direct part of each bias.
         """
-        mean, triangle = self.mean, self.triangle
-        size = len(mean)
-        gain = zeros(size)  # not yet divided by the innovation variance
-        innovation = value
-        for j in range(size):
-            if row[j] != 0.0:  # a row involves few of the satellites' states
-                add_column(gain, triangle, j, row[j])
-                innovation -= row[j] * mean[j]
+        size = len(self.mean)
+        gain = times(self.triangle, row, size)  # not yet divided by the innovation variance
+        innovation = value - inner(self.mean, row)
         innovation_variance = variance + max(inner(gain, row), 0.0)
         self._correct(gain, innovation / innovation_variance, 1.0 / innovation_variance)
         if self.bias is not None:
@@ -180,18 +176,22 @@ class Gaussian:
         self.select(list(range(size)))
 
     def select(self, sources: list[int]) -> None:
-        """Keep the listed states, in that order. The source NEW makes a state that is known to be zero."""
-        mean, triangle = zeros(len(sources)), zeros(triangle_index(len(sources), 0))
-        for row, i in enumerate(sources):
-            if i != NEW:
-                mean[row] = self.mean[i]
-                for column in range(row + 1):
-                    j = sources[column]
-                    if j != NEW:
-                        triangle[triangle_index(row, column)] = self.covariance(i, j)
+        """Keep the listed states, in that order."""
+        kept = vec[i64](sources)
+        mean, triangle = zeros(len(kept)), zeros(triangle_index(len(kept), 0))
+        for row in range(len(kept)):
+            mean[row] = self.mean[kept[row]]
+            for column in range(row + 1):
+                triangle[triangle_index(row, column)] = self.covariance(kept[row], kept[column])
         self.mean, self.triangle = mean, triangle
         if self.bias is not None:
             self.bias.select(sources)
+
+    def extend(self, size: i64) -> None:
+        """Add states that are known to be zero, until there are so many."""
+        self.mean, self.triangle = padded(self.mean, size), padded(self.triangle, triangle_index(size, 0))
+        if self.bias is not None:
+            self.bias.pulls = padded(self.bias.pulls, size * len(self.bias.score))
 
     def widen(self, factor: float) -> None:
         self.triangle = vec[float]([value * factor for value in self.triangle])

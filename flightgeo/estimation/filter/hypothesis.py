@@ -4,7 +4,7 @@ import math
 
 from mypy_extensions import mypyc_attr
 
-from flightgeo.estimation.filter.gaussian import LOG_TWO_PI, NEW, Gaussian, log_sum
+from flightgeo.estimation.filter.gaussian import LOG_TWO_PI, Gaussian, log_sum
 from flightgeo.estimation.filter.layout import ABSENT, UP, Block, Layout, layout_of
 from flightgeo.estimation.filter.matrices import Vector, zeros
 from flightgeo.estimation.filter.separate_bias import SeparateBias
@@ -104,14 +104,18 @@ class Hypothesis:
         self.anchors = self.anchors.copy()
         self.anchors[effect] = places
 
-    def rearrange(self, kept: list[Block], added: list[Block]) -> None:
-        """Keep some of its blocks, and add others whose states are zero."""
+    def keep_blocks(self, kept: list[Block]) -> None:
         sources = list(range(UP))
         for effect, owner, count in kept:
             start = self.layout.start(effect, owner)
             sources.extend(range(start, start + count))
-        self.layout = layout_of(kept + added)
-        self.state.select(sources + [NEW] * (self.layout.size - len(sources)))
+        self.layout = layout_of(kept)
+        self.state.select(sources)
+
+    def add_blocks(self, added: list[Block]) -> None:
+        """Their states are zero."""
+        self.layout = layout_of(self.layout.blocks + added)
+        self.state.extend(self.layout.size)
 
     def rebase(self, first_m: float, second_m: float, up_m: float) -> None:
         """Move the site by an offset, and leave the distribution where it is."""

@@ -85,6 +85,33 @@ def add_outer(matrix: Vector, left: Vector, right: Vector, factor: float, is_tri
         add_scaled(matrix, first, right, len(matrix) - first, factor * left[-1])
 
 
+def times(triangle: Vector, row: Vector, size: i64) -> Vector:
+    """A symmetric matrix times the first `size` of a row, in which many may be zero."""
+    product = zeros(size)
+    at: i64 = 0
+    for i in range(size):
+        own, total = row[i], 0.0
+        if own == 0.0:
+            for j in range(i):
+                total += triangle[at + j] * row[j]
+        else:
+            for j in range(i):
+                number = triangle[at + j]
+                total += number * row[j]
+                product[j] += number * own
+        product[i] = total + own * triangle[at + i]
+        at += i + 1
+    return product
+
+
+def padded(numbers: Vector, size: i64) -> Vector:
+    """A copy that goes on with zeros."""
+    longer = zeros(size)
+    for i in range(len(numbers)):
+        longer[i] = numbers[i]
+    return longer
+
+
 def add_column(target: Vector, triangle: Vector, column: i64, factor: float) -> None:
     """Add a multiple of one column of a symmetric matrix."""
     at = triangle_index(column, 0)

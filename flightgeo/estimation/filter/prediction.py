@@ -45,7 +45,7 @@ def predict(hypothesis: Hypothesis, model: Model, pulse: Pulse) -> None:
 
 def start_blocks(hypothesis: Hypothesis, model: Model, blocks: list[Block]) -> None:
     """Add states, each at its effect's prior."""
-    hypothesis.rearrange(hypothesis.layout.blocks, blocks)
+    hypothesis.add_blocks(blocks)
     for name, owner, _ in blocks:
         model.by_name[name].start(hypothesis, owner, hypothesis.layout.start(name, owner))
 
@@ -103,7 +103,7 @@ def _renew(hypothesis: Hypothesis, model: Model, pulse: Pulse, after_gap: bool) 
         if is_kept:
             kept.append((name, owner, count))
     if len(kept) < len(hypothesis.layout.blocks):
-        hypothesis.rearrange(kept, [])
+        hypothesis.keep_blocks(kept)
     start_blocks(hypothesis, model, _lacking(hypothesis, model, pulse))
     hypothesis.heard_ns = {
         owner: hypothesis.heard_ns.get(owner, hypothesis.t_ns)

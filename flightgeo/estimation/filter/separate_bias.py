@@ -14,6 +14,7 @@ from flightgeo.estimation.filter.matrices import (
     add_outer,
     add_rows,
     add_scaled,
+    padded,
     triangle_index,
     zeros,
 )
@@ -42,13 +43,11 @@ class SeparateBias:
 
     def add_biases(self, count: i64, states: i64) -> None:
         old = len(self.score)
-        pulls, score = zeros(states * (old + count)), zeros(old + count)
-        information = zeros(triangle_index(old + count, 0))
+        pulls = zeros(states * (old + count))
         for i in range(states if old else 0):
             add_scaled(pulls, i * (old + count), self.pulls[i * old : (i + 1) * old], old, 1.0)
-        add_scaled(score, 0, self.score, old, 1.0)
-        add_scaled(information, 0, self.information, len(self.information), 1.0)
-        self.pulls, self.score, self.information = pulls, score, information
+        self.pulls, self.score = pulls, padded(self.score, old + count)
+        self.information = padded(self.information, triangle_index(old + count, 0))
 
     def signature(self, row: Vector, states: i64) -> Vector:
         """What each bias adds to a row's innovation: its direct part, less what its pull predicts."""
@@ -87,9 +86,7 @@ class SeparateBias:
                 pulls[start + k] = total[k]
 
     def select(self, sources: list[int]) -> None:
-        """A source below zero makes a state that nothing has pulled."""
         count, old = len(self.score), self.pulls
         pulls = self.pulls = zeros(count * len(sources))
         for i, source in enumerate(sources):
-            if source >= 0:
-                add_scaled(pulls, count * i, old[count * source : count * (source + 1)], count, 1.0)
+            add_scaled(pulls, count * i, old[count * source : count * (source + 1)], count, 1.0)
