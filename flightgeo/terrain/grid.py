@@ -3,6 +3,7 @@
 import math
 from typing import Final
 
+from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
 from flightgeo.geometry.body import Body
@@ -19,7 +20,6 @@ from flightgeo.terrain.grid_file import (
 )
 
 CACHED_TILES: Final = 192  # of 7 kB each
-_SIGMAS_M: Final = [LEAST_SIGMA_M * 2.0 ** (code / SIGMA_CODES_PER_DOUBLING) for code in range(256)]
 
 
 @mypyc_attr(acyclic=True)
@@ -44,8 +44,11 @@ class Grid:
         self.file = file
         self._steps = level_steps(file.steps)
         # A level describes the ground within one of its steps of a place, and the finest within half a step.
-        self._reaches_m = [math.pi * body.radius_m / steps for steps in self._steps]
+        self._reaches_m = vec[float]([math.pi * body.radius_m / steps for steps in self._steps])
         self._reaches_m[0] *= 0.5
+        self._sigmas_m = vec[float](
+            [LEAST_SIGMA_M * 2.0 ** (code / SIGMA_CODES_PER_DOUBLING) for code in range(256)]
+        )
         self._tiles: dict[int, Tile | None] = {}
 
     def add_to(self, blend: Blend, north: float, east: float, reach_m: float) -> None:
@@ -85,7 +88,7 @@ class Grid:
             node_m = int(tile.heights_m[node])
             cover += share
             height_m += share * node_m
-            sigma_m += share * _SIGMAS_M[tile.sigma_codes[node]]
+            sigma_m += share * self._sigmas_m[tile.sigma_codes[node]]
         if cover > 0.0:
             length_m = max(self.file.length_m, self._reaches_m[level])
             blend.add(weight * cover / FULL_COVER, height_m / cover, sigma_m / cover, length_m)

@@ -46,17 +46,13 @@ class Altitude(Effect):
         hypothesis.anchor(self.name, {EMITTER: (self.altitude_m, self._first_sigma_m**2)})
 
     def localise(self, hypothesis: Hypothesis) -> None:
-        if self._is_level:
-            return
-        mean = hypothesis.state.mean
-        away_m2 = 0.0 if hypothesis.suspicions else mean[0] * mean[0] + mean[1] * mean[1]
-        if hypothesis.spread().major_m2 + away_m2 < _VAGUE_M * _VAGUE_M:
+        if self._has_ground(hypothesis):
             self._rest_on(hypothesis, self._ground(hypothesis, 0.0))
 
     def step(self, hypothesis: Hypothesis, elapsed_s: float) -> None:
         """A mover rises and falls with the ground, and the ground's error becomes new as it travels."""
         at, state = hypothesis.layout.velocity, hypothesis.state
-        if self._is_level or at == ABSENT:
+        if at == ABSENT or not self._has_ground(hypothesis):
             return
         here = self._ground(hypothesis, 0.0)
         self._rest_on(hypothesis, here)
@@ -96,6 +92,14 @@ class Altitude(Effect):
         elif self._is_level or (old_altitude_m, old_sigma_m) != (self.altitude_m, self.sigma_m):
             self._rest_on(hypothesis, ground)  # new ground alone can wait for the next pulse
         return True
+
+    def _has_ground(self, hypothesis: Hypothesis) -> bool:
+        """Whether the surface has heights, and the estimate is sharp enough for them to matter."""
+        if self._is_level:
+            return False
+        mean = hypothesis.state.mean
+        away_m2 = 0.0 if hypothesis.suspicions else mean[0] * mean[0] + mean[1] * mean[1]
+        return hypothesis.spread().major_m2 + away_m2 < _VAGUE_M * _VAGUE_M
 
     def _ground(self, hypothesis: Hypothesis, ahead_s: float) -> Ground:
         """The ground under the whole ellipse, where that will be after a time."""

@@ -19,6 +19,7 @@ from flightgeo.estimation.filter.gaussian import Gaussian, log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ALTITUDE, EMITTER, UP
 from flightgeo.estimation.filter.matrices import (
+    Matrix,
     Vector,
     add_scaled,
     cholesky,
@@ -164,12 +165,19 @@ def _widen_for_noise(hypothesis: Hypothesis, scale2: float) -> None:
 def _allow_for(state: Gaussian, bias: SeparateBias, fault: Fault, sigma: float, share: float) -> Vector:
     """Add a share of what not knowing the fault's size costs. Returns how its estimate moves the mean."""
     lower, whitened = _solved(bias, fault.columns, sigma)
-    pulls = [
-        forward(lower, vec[float]([bias.pull(i, k) for k in fault.columns])) for i in range(len(state.mean))
-    ]
-    for k in range(len(fault.columns)):
-        state.spread_along(vec[float]([row[k] for row in pulls]), share)
-    return vec[float]([-inner(row, whitened) for row in pulls])
+    size = len(state.mean)
+    shift = zeros(size)
+    pulls: Matrix = []  # of each column, whitened like the score
+    for k, column in enumerate(fault.columns):
+        pivot, pull = lower[triangle_index(k, k)], zeros(size)
+        for i in range(size):
+            pull[i] = bias.pull(i, column) / pivot
+        for j, earlier in enumerate(pulls):
+            add_scaled(pull, 0, earlier, size, -lower[triangle_index(k, j)] / pivot)
+        pulls.append(pull)
+        state.spread_along(pull, share)
+        add_scaled(shift, 0, pull, size, -whitened[k])
+    return shift
 
 
 def probability_of(hypothesis: Hypothesis, kind: str) -> float:

@@ -14,6 +14,7 @@ _MEASUREMENT: Final = 500.0
 _RECEPTION: Final = 500.0
 _RECEPTION_WITH_FREQUENCY: Final = 2_000.0
 _RIPPLE_SHARE: Final = 1.25  # a reception's step through the ionosphere, as a share of a measurement
+MOVER_WORK: Final = 1_000.0  # of following the ground from one pulse to the next
 SIGHT_WORK: Final = 250.0  # of the coarse gate, for each reception
 
 

@@ -7,7 +7,7 @@ from mypy_extensions import mypyc_attr
 
 from flightgeo.estimation.faults.outliers import update_without
 from flightgeo.estimation.faults.weighing import believed, weigh
-from flightgeo.estimation.filter.budget import update_work
+from flightgeo.estimation.filter.budget import MOVER_WORK, update_work
 from flightgeo.estimation.filter.hypothesis import Hypothesis, Velocity
 from flightgeo.estimation.filter.layout import UP
 from flightgeo.estimation.filter.model import Model
@@ -260,8 +260,9 @@ def _filter(
         first_m, second_m, up_m = origin.site.offset_to(site)
         span_s = (history.newest_ns - origin.t_ns) * 1e-9
         estimate.rebase(first_m - velocity_mps[0] * span_s, second_m - velocity_mps[1] * span_s, up_m)
+    step_work = MOVER_WORK if history.model.moves else 0.0
     for i, pulse in enumerate(history.pulses):
-        if not budget.grants(update_work(estimate.state.numbers(), pulse)):
+        if not budget.grants(update_work(estimate.state.numbers(), pulse) + step_work):
             return estimate
         _take_in(estimate, history.model, pulse, left_out[i], velocity_mps)
     weigh(estimate)  # first, as it says where the ground is to be looked up
