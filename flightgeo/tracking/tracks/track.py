@@ -19,10 +19,10 @@ FORMAT: Final = 2
 # Times this close may be one pulse's, as different satellites or runs of a bench give it.
 SAME_PULSE_NS: Final = SECOND_NS
 # Measured costs in memory, for the cache's budget.
-_TRACK_BYTES: Final = 2_000
+_TRACK_BYTES: Final = 1_200
 _TAKEN_BYTES: Final = 80
-_GAUSSIAN_BYTES: Final = 900
-_NUMBER_BYTES: Final = 36
+_GAUSSIAN_BYTES: Final = 1_400
+_NUMBER_BYTES: Final = 10
 _RECEPTION_BYTES: Final = 250
 
 
