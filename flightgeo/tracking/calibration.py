@@ -38,7 +38,7 @@ FORMAT: Final = 1
 ARCHIVED_AS: Final = ""
 _ESTABLISHED: Final = 2**31
 # An emitter gives evidence at these pulses of a pass, each time in place of what it gave before.
-_EVIDENCE_PULSES: Final = [4, 6, 8, 10, 16, 32, 64, 128, 256]
+_EVIDENCE_PULSES: Final = {4, 6, 8, 10, 16, 32, 64, 128, 256}
 _LEAST_CHECKS: Final = 8.0
 # Evidence that is younger than this makes no room for more.
 _FRESH_NS: Final = 600 * SECOND_NS

@@ -69,7 +69,9 @@ class Intake:
         elif freq_hz is not None:
             self._reports.event(events.FREQUENCY_IGNORED, {"sat": detection.sat, "cause": NO_SIGMA})
         # A detection can bear any name, so only satellites that send navigation have a say in the time.
-        if detection.sat in self.formation.satellites:
+        satellite = self.formation.satellites.get(detection.sat)
+        if satellite is not None:
+            detection.sat = satellite.name  # the interned one, which every table finds sooner
             self._keep_time(detection.sat, detection.t_ns, False)
 
         group = self.grouper.find(emitter, detection)

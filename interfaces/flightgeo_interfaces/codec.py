@@ -32,6 +32,7 @@ CAUSES: Final = {
     "fields": "A field is missing, of the wrong type, or out of range.",
 }
 _MAX_QUOTED_LENGTH: Final = 40
+_NOT_MSGPACK: Final = (ValueError, TypeError, OverflowError, RecursionError)
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -92,20 +93,20 @@ def decode_as(frames: Sequence[bytes], models: Mapping[bytes, type[M]], max_byte
         raise MessageError("oversize", f"{len(body)} bytes, and the limit is {max_bytes}")
     model = models.get(topic) or _refuse_topic(topic)
     try:
-        fields = _unpack(body)
-    except (ValueError, TypeError, OverflowError, RecursionError) as error:
-        raise MessageError("encoding", f"the body is not msgpack ({type(error).__name__})") from None
+        fields = msgpack.unpackb(body)
+    except _NOT_MSGPACK:
+        fields = _unpack_leniently(body)
     if type(fields) is not dict:
         raise MessageError("encoding", "the body is not a map")
     return _validate(model, topic, fields)
 
 
-def _unpack(body: bytes) -> object:
+def _unpack_leniently(body: bytes) -> object:
+    """Unknown fields are ignored, even a map keyed by numbers. Only this slower way takes one."""
     try:
-        return msgpack.unpackb(body)
-    except ValueError:
-        # Unknown fields are ignored, even a map keyed by numbers. Only this slower way takes one.
         return msgpack.unpackb(body, strict_map_key=False, object_pairs_hook=_text_keyed)
+    except _NOT_MSGPACK as error:
+        raise MessageError("encoding", f"the body is not msgpack ({type(error).__name__})") from None
 
 
 def _text_keyed(pairs: list[tuple[object, object]]) -> dict[str, object]:

@@ -4,6 +4,9 @@ import math
 from functools import lru_cache
 from typing import Final
 
+from librt.vecs import vec
+from mypy_extensions import i64
+
 from flightgeo.estimation.filter.layout import EMITTER, UP, Layout
 from flightgeo.estimation.filter.watch import CARRIER_FAULT, CLOCK_FAULT, ORBIT_FAULT, OSCILLATOR_FAULT
 
@@ -64,8 +67,8 @@ class Fault:
     def __init__(self, kind: str, sat: str, columns: list[int], sigmas: list[float], prior: float) -> None:
         self.kind = kind
         self.sat = sat
-        self.columns = columns
-        self.sigmas = sigmas
+        self.columns = vec[i64](columns)
+        self.sigmas = vec[float](sigmas)
         self.log_prior = math.log(prior)
 
 

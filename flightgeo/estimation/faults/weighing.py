@@ -4,6 +4,7 @@ import math
 from typing import Final
 
 from librt.vecs import vec
+from mypy_extensions import i64
 
 from flightgeo.estimation.faults.catalogue import (
     NOISE,
@@ -86,21 +87,23 @@ def log_evidence(bias: SeparateBias, fault: Fault, sigma: float) -> float:
         gain = 1.0 + max(bias.information_at(k, k), 0.0) * variance
         return 0.5 * (bias.score[k] * bias.score[k] * variance / gain - math.log(gain))
     lower, whitened = _solved(bias, fault.columns, sigma)
-    log_factor = 0.5 * inner(whitened, whitened)
+    root_determinant = 1.0
     for i in range(len(whitened)):
-        log_factor -= math.log(lower[triangle_index(i, i)] * sigma)
-    return log_factor
+        root_determinant *= lower[triangle_index(i, i)] * sigma
+    return 0.5 * inner(whitened, whitened) - math.log(root_determinant)
 
 
-def _solved(bias: SeparateBias, columns: list[int], sigma: float) -> tuple[Vector, Vector]:
+def _solved(bias: SeparateBias, columns: vec[i64], sigma: float) -> tuple[Vector, Vector]:
     """The Cholesky factor of the fault's posterior information, and the score whitened by it."""
-    information = zeros(triangle_index(len(columns), 0))
-    for i, k in enumerate(columns):
+    information, score = zeros(triangle_index(len(columns), 0)), zeros(len(columns))
+    for i in range(len(columns)):
+        k = columns[i]
+        score[i] = bias.score[k]
         for j in range(i):
             information[triangle_index(i, j)] = bias.information_at(k, columns[j])
         information[triangle_index(i, i)] = max(bias.information_at(k, k), 0.0) + 1.0 / (sigma * sigma)
     lower = cholesky(information)
-    return lower, forward(lower, vec[float]([bias.score[k] for k in columns]))
+    return lower, forward(lower, score)
 
 
 def _likeliest(found: list[Suspicion], log_gain: float) -> list[Suspicion]:

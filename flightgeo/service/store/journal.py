@@ -69,17 +69,16 @@ class Journal:
 
     def append(self, base: int, changes: dict[str, Change], progress: Progress) -> None:
         """One commit. After a failure, or after `read`, it takes no more until `remove`."""
-        data = bytearray()
-        for name, change in changes.items():
-            data += self._record((name, change.deletes, change.bank, change.fix))
-        data[:0] = self._record((len(data), base, progress))
+        records = [self._record((name, each.deletes, each.bank, each.fix)) for name, each in changes.items()]
+        head = self._record((sum(map(len, records)), base, progress))
+        data = memoryview(b"".join([head, *records]))
         if self._file is None:
             self._file = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o640)
             self._measure_room(self._file)
         while data:
             written = os.write(self._file, data)
             self._size_bytes += written
-            del data[:written]
+            data = data[written:]
         if self._sync_always:
             self.sync()
         self.base, self.progress = base, progress

@@ -16,8 +16,7 @@ def pulse_of(detections: list[Detection], formation: Formation) -> Pulse:
     for detection in detections:
         satellite = formation.satellites.get(detection.sat)
         state = None if satellite is None else satellite.at(detection.t_ns)
-        if satellite is not None and state is not None:
-            detection.sat = satellite.name  # the interned one
+        if state is not None:
             # In order of name, so that the result does not depend on the order of arrival.
             at = len(located)
             while at and located[at - 1][0].sat > detection.sat:
