@@ -40,6 +40,14 @@ def plain(fix):
     return {**fix, "seq": None}
 
 
+def distinct_pass(names, later_ns, seed):
+    """Copies of a stamp that is round by chance would pass for rounding, and a kill forgets that finding."""
+    return [
+        {**each, "t_ns": each["t_ns"] + names.index(each["emitter"])} if each["topic"] == "toa" else each
+        for each in one_pass(names, later_ns, seed)
+    ]
+
+
 def stored_pulses(bench):
     with bench.controller() as controller:
         return {summary.emitter: summary.pulses for summary in controller.emitters()}
@@ -87,7 +95,7 @@ def soak_kills(kills, rng):
         bench.start()
         for kill in range(kills):
             names = [f"K{kill}-{index}" for index in range(EMITTERS_PER_KILL)]
-            messages = one_pass(names, kill * PASS_PERIOD_S * SECOND_NS, seed=kill % 5)
+            messages = distinct_pass(names, kill * PASS_PERIOD_S * SECOND_NS, seed=kill % 5)
             expected = {(fix["emitter"], fix["t_ns"]): plain(fix) for fix in unbroken_fixes(messages)}
             before = kill_and_restart(bench, messages, expected, rng)
             mid_pass += 0 < len(before) < len(expected)
@@ -124,7 +132,7 @@ def soak_kills(kills, rng):
 def troubled_pass(bench, trouble, later_ns, banks, rng):
     """Returns the round, and the fixes of the pass's own pulses."""
     names = [f"T{later_ns}-{index}" for index in range(EMITTERS_PER_KILL)]
-    messages = one_pass(names, later_ns, seed=rng.randrange(5))
+    messages = distinct_pass(names, later_ns, seed=rng.randrange(5))
     expected = [plain(fix) for fix in unbroken_fixes(messages)]
     first, rest = split(messages, pulses := rng.randrange(5, PULSES))
     done = pulses * len(names)

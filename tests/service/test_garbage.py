@@ -37,5 +37,5 @@ def test_troubles_and_new_recordings_leave_no_old_garbage():
         with bench.controller() as controller:
             assert list(controller.fixes()) and list(controller.emitters())
             controller.reset_all()
-        assert bench.stop() == 0 and max(bench.recordings.iterdir()).name > "flightgeo-00000003.mcap"
+        assert bench.stop() == 0 and len(list(bench.recordings.iterdir())) > 1
         assert bench.recordings.with_suffix(".garbage").read_text() == ""

@@ -142,3 +142,25 @@ def test_reading_a_bank_from_the_archive_leaks_no_memory(pulses):
     finally:
         tracemalloc.stop()
     assert held_bytes[1] - held_bytes[0] < 2_000
+
+
+@pytest.mark.parametrize("detection", [{}, {"hz": 0.2}], ids=["times", "frequencies"])
+@pytest.mark.parametrize("pulses", [1, 3, 10])
+def test_the_cache_books_about_the_memory_that_its_banks_take(pulses, detection):
+    rng, flight = np.random.default_rng(2), Flight({})
+    places_m = [PAPER.place_in_view(TEN, rng) for _ in range(20)]
+    toas = [
+        toa
+        for k, place_m in enumerate(places_m)
+        for toa in PAPER.toas(place_m, TEN[:pulses] + 0.1 * k, rng, emitter=f"B{k}", **detection)
+    ]
+    messages, tracks = by_time(PAPER.navs(np.arange(-1.5, 97.0), rng) + toas), flight.tracker._tracks
+    tracemalloc.start()
+    try:
+        flight.send(messages).finish()
+        booked_bytes, held_bytes = tracks._bytes, tracemalloc.get_traced_memory()[0]
+        tracks.clear()
+        freed_bytes = held_bytes - tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert 0.6 < booked_bytes / freed_bytes < 1.5
