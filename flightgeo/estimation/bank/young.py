@@ -25,6 +25,9 @@ from flightgeo.limits import MAX_KEPT_PULSES
 # Reviews are dear, and grow with the history, so they come at these lengths of it.
 _REVIEWED_LENGTHS: Final = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32]
 _LEAST_RUNS: Final = 6.0
+# Second-order terms, in sigmas, at which one Gaussian can lie across two roots, and a ratio of variances.
+_STRADDLING: Final = 1.0
+_SHRUNK: Final = 4.0
 
 
 @mypyc_attr(acyclic=True)
@@ -74,11 +77,19 @@ def grow(bank: Bank, history: History) -> Step:
     steps = bank.owed_steps
     if history.model.budget.ran_out:  # a component that was not fitted again may have been dropped unfairly
         steps |= WHOLE_FOOTPRINT
+    if _may_have_lost_a_root(before[0], after[0]):
+        steps |= WHOLE_FOOTPRINT
     if len(history.pulses) in _REVIEWED_LENGTHS and (stands_out or _needs_excuses(after[0])):
         steps |= WHOLE_REVIEW
     if steps:
         after, bank.owed_steps = review(history, after, steps)
     return adopt(bank, history, after)
+
+
+def _may_have_lost_a_root(before: Component, after: Component) -> bool:
+    """A belief in faults is never split. If it lay across two roots, it has now shrunk onto one of them."""
+    has_shrunk = _SHRUNK * after.spread.major_m2 < before.spread.major_m2
+    return has_shrunk and before.faulty is not None and before.belief.nonlinearity() > _STRADDLING
 
 
 def _needs_excuses(leader: Component) -> bool:

@@ -118,6 +118,19 @@ def test_a_formation_gains_from_it_and_goes_on_when_its_link_fails():
     assert is_found(failed[-1], BEACON) and semi_major_m(failed[-1]) < 0.3 * semi_major_m(failed[2])
 
 
+def test_a_beacon_near_the_ground_track_is_seldom_resolved_on_its_mirror_image():
+    """Its two roots share one Gaussian at first, which can then shrink onto either."""
+    nav, wrong = ALONE.navs([100.0])[0], 0
+    up = np.array(nav.pos_m) / np.linalg.norm(nav.pos_m)
+    across = np.cross(up, nav.vel_mps) / np.linalg.norm(nav.vel_mps)
+    for aside_m in (20e3, 40e3):
+        place_m = EARTH.position(*EARTH.geodetic(tuple(EARTH.radius_m * up + aside_m * across))[:2])
+        for seed in range(30):
+            fix = fixes_of(heard(ALONE, seed, place_m, 50.0 * np.arange(-4, 8)), STEADY)[-1]
+            wrong += fix["status"] == "resolved" and not is_found(fix, place_m)
+    assert wrong <= 2
+
+
 STRAYS = {
     "an early jump": lambda age_s: 40.0 * (age_s > 120),
     "a small jump": lambda age_s: 6.0 * (age_s > 220),
