@@ -14,7 +14,7 @@ class Effort(NamedTuple):
 
 
 # Its pulses are enough for a bank that never settles to fill its history, and to thin it.
-FULL = Effort(passes=200, emitters=4, pulses=56, crowd=1_000, repeats=2, rounds=5)
+FULL = Effort(passes=200, emitters=4, pulses=56, crowd=1_000, repeats=3, rounds=5)
 BRIEF = Effort(passes=40, emitters=1, pulses=14, crowd=100, repeats=1, rounds=1)
 
 

@@ -38,14 +38,16 @@ ORBIT_ERRORS = {"navigation": {"bias_sigma_m": 100.0}}
 MESSAGES_A_COLLECTION = 2_000
 
 
-def times_s(messages: list[Nav | Toa], settings: dict[str, Any], repeats: int) -> np.ndarray:
-    """Processor time for each message, with the service's garbage collection.
+def costs(messages: list[Nav | Toa], settings: dict[str, Any], repeats: int) -> np.ndarray:
+    """Processor time for each message in units, with the service's garbage collection.
 
-    The work repeats exactly, so the least of several runs has less noise.
+    The work repeats exactly, so the least of several runs has less noise. A shared machine's speed drifts,
+    so the unit is timed beside each run.
     """
     runs = []
     for _ in range(repeats):
         tracker, spent_s = Tracker(TrackerSettings.model_validate(settings)), []
+        unit_before_s = banks.unit_s()
         collect_young_garbage()
         for count, message in enumerate(messages, 1):
             began_s = time.thread_time()
@@ -55,7 +57,7 @@ def times_s(messages: list[Nav | Toa], settings: dict[str, Any], repeats: int) -
             elapsed_s = time.thread_time() - began_s
             spent_s.append(elapsed_s / max(sum(topic == "fix" for topic, _ in outputs), 1))
         gc.enable()
-        runs.append(spent_s)
+        runs.append(np.array(spent_s) / (0.5 * (unit_before_s + banks.unit_s())))
     return np.min(runs, axis=0)
 
 
@@ -72,14 +74,14 @@ def troubled(receivers: int, frequencies: bool, trouble: str, emitters: int, pul
     return simulate(replace(scenario, file=file, orbits=orbits), 1).messages
 
 
-def _worst_s(receivers: int, frequencies: bool, settings: dict[str, Any], effort: Effort) -> float:
+def _worst(receivers: int, frequencies: bool, settings: dict[str, Any], effort: Effort) -> float:
     streams = (troubled(receivers, frequencies, each, effort.emitters, effort.pulses) for each in TROUBLES)
-    return max(times_s(messages, settings, effort.repeats).max() for messages in streams)
+    return max(costs(messages, settings, effort.repeats).max() for messages in streams)
 
 
 def few_receivers(effort: Effort) -> Iterator[Row]:
-    worst_s = times_s(traffic.crowd(effort.crowd, 10).messages, {}, effort.repeats).max()
-    yield Row(f"Worst of {10 * effort.crowd:,} sound pulses, units", worst_s / banks.unit_s(), high=150)
+    worst = costs(traffic.crowd(effort.crowd, 10).messages, {}, effort.repeats).max()
+    yield Row(f"Worst of {10 * effort.crowd:,} sound pulses, units", worst, high=150)
     for receivers, settings, label in (
         (1, STEADY, "1 receiver and a steady carrier"),
         (2, {}, "2 receivers"),
@@ -88,21 +90,21 @@ def few_receivers(effort: Effort) -> Iterator[Row]:
         (8, {}, "8 receivers"),
         (8, ORBIT_ERRORS, "8 receivers with orbit errors"),
     ):
-        worst_s = max(
-            _worst_s(receivers, frequencies, settings, effort)
+        worst = max(
+            _worst(receivers, frequencies, settings, effort)
             for frequencies in ([True] if receivers == 1 else [False, True])
         )
-        yield Row(f"Worst pulse, {label}, units", worst_s / banks.unit_s(), high=150)
+        yield Row(f"Worst pulse, {label}, units", worst, high=150)
 
 
 def many_receivers(effort: Effort) -> Iterator[Row]:
     for frequencies, label in ((False, "times"), (True, "times and frequencies")):
-        worst_s = _worst_s(
+        worst = _worst(
             64, frequencies, ORBIT_ERRORS, effort._replace(emitters=1, pulses=max(effort.pulses // 7, 3))
         )
         yield Row(
             f"Worst pulse, 64 receivers with orbit errors, {label}, units",
-            worst_s / banks.unit_s(),
+            worst,
             high=2_500,
         )
 
@@ -112,8 +114,8 @@ def unnamed_pulses(effort: Effort) -> Iterator[Row]:
         beacons = {"named": False, "period_spread_s": 2.0, "jitter_s": 0.5}
         messages = traffic.crowd(count, 12, frequencies=True, **beacons).messages
         # The dearest of a pulse's three detections is the one that completes it.
-        last_s = np.sort(times_s(messages, {}, effort.repeats)[-6 * count :])[-2 * count :]
+        last = np.sort(costs(messages, {}, effort.repeats)[-6 * count :])[-2 * count :]
         yield Row(
             f"Median unnamed pulse among {count:,} emitters in view, units",
-            np.median(last_s) / banks.unit_s(),
+            np.median(last),
         )

@@ -42,7 +42,7 @@ MAX_EMITTERS_IN_REPLY: Final = 100
 MAX_REPLY_BYTES: Final = 256 * 2**10
 
 # The service's loop, store and recorder
-MAX_BATCH_MESSAGES: Final = 8_192
+MAX_BATCH_MESSAGES: Final = 4_096
 MAX_BATCH_S: Final = 0.05
 MAX_EVENTS_A_MINUTE: Final = 10
 MAX_JOURNAL_BYTES: Final = 16 * 2**20
