@@ -11,7 +11,7 @@ SOURCES := pyproject.toml setup.py $(shell find flightgeo interfaces sim -name '
 .PHONY: demo test test-uncompiled test-c test-yamcs yamcs lint soak bench lock clean
 
 demo: $(DEMO_VENV)/.installed
-	$(DEMO_VENV)/bin/flightgeo demo link-failure
+	$(DEMO_VENV)/bin/flightgeo demo real-world
 
 # The tests run against the installed package, compiled as a user would get it.
 test: $(INSTALLED)
