@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from flightgeo import limits
+from flightgeo.estimation.build import KERNEL
 from flightgeo.geometry.body import EARTH
 from flightgeo.tracking.tracks.archive import MemoryArchive
 from support.sky import BEACON, PAIR, PAPER, TEN, Flight, by_time, changed, delayed, fixes_of, is_found
@@ -163,4 +164,5 @@ def test_the_cache_books_about_the_memory_that_its_banks_take(pulses, detection)
         freed_bytes = held_bytes - tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()
-    assert 0.6 < booked_bytes / freed_bytes < 1.5
+    least = 0.6 if KERNEL == "compiled" else 0.3  # uncompiled, each field is an object of its own
+    assert least < booked_bytes / freed_bytes < 1.5
