@@ -134,17 +134,17 @@ class Inputs:
         if self.is_closed or (waiting and now_s < self._read_due_s):
             return
         self._read_due_s = now_s + _READ_AHEAD_PERIOD_S
-        turns, size_bytes = deque(self.links), self._waiting_bytes
-        room, most_bytes = limits.MAX_INPUT_QUEUE - len(waiting), limits.MAX_INPUT_QUEUE_BYTES
-        while turns and room and size_bytes < most_bytes:
+        turns = deque(self.links)
+        while turns and len(waiting) < limits.MAX_INPUT_QUEUE:
+            if self._waiting_bytes >= limits.MAX_INPUT_QUEUE_BYTES:
+                break
             link = turns.popleft()
             if (frames := receive(link.socket)) is not None:
-                own_bytes = len(frames[0]) + len(frames[1]) if len(frames) == 2 else sum(map(len, frames))
-                waiting.append((frames, own_bytes))
-                room, size_bytes = room - 1, size_bytes + own_bytes
+                size_bytes = sum(map(len, frames))
+                waiting.append((frames, size_bytes))
+                self._waiting_bytes += size_bytes
                 link.spoke_s, link.has_spoken = now_s, True
                 turns.append(link)
-        self._waiting_bytes = size_bytes
         if turns:  # The next call begins with those that were kept waiting.
             self.links = [*turns, *(link for link in self.links if link not in turns)]
 
