@@ -6,7 +6,7 @@ INSTALLED := $(VENV)/.installed
 DEMO_VENV := .venv-demo
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check --no-deps
 NEED_JAVA := deploy/host/need.sh java:default-jre-headless
-SOURCES := pyproject.toml setup.py $(shell find flightgeo interfaces sim -name '*.py' -o -name '*.toml' -o -name '*.grid')
+SOURCES := pyproject.toml setup.py mypyc_hooks.py $(shell find flightgeo interfaces sim -name '*.py' -o -name '*.toml' -o -name '*.grid')
 
 .PHONY: demo test test-uncompiled test-c test-yamcs yamcs lint soak bench lock clean
 

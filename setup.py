@@ -4,6 +4,7 @@ FLIGHTGEO_COMPILE=never skips the step, and FLIGHTGEO_COMPILE=always makes its f
 """
 
 import os
+import runpy
 import sys
 from pathlib import Path
 
@@ -19,6 +20,8 @@ FLAGS = [
     "-fno-math-errno",  # mypyc checks the arguments itself
     "-fno-trapping-math",  # nothing reads the processor's flags, and no result changes
     "-fno-plt",
+    "-ftree-vectorize",  # sums keep their order, so no result changes
+    "-fvect-cost-model=dynamic",
     # mypyc's error paths make small functions look too large to inline.
     "--param=max-inline-insns-auto=80",
     "--param=inline-unit-growth=100",
@@ -35,6 +38,7 @@ def extensions() -> list[Extension]:
         return []
     from mypyc.build import mypycify
 
+    runpy.run_path("mypyc_hooks.py")
     sources = [
         str(path)
         for package in PACKAGES

@@ -1,6 +1,7 @@
 """Telemetry for the benchmarks: the paper's formation, with as many emitters as asked for."""
 
 from dataclasses import replace
+from sys import intern
 from typing import Any
 
 from flightgeo.estimation.filter.pulse import Pulse
@@ -42,7 +43,7 @@ def pulses_of(run: Run) -> list[Pulse]:
             satellite = formation.satellites.setdefault(nav.sat, Satellite(nav.sat, EARTH))
             satellite.add(State(nav.t_ns, vec3(nav.pos_m), vec3(nav.vel_mps), covariance_m2, 0.0), 0)
     heard = [
-        Detection(toa.sat, toa.t_ns, toa.sigma_ns, toa.freq_hz or 0.0, toa.freq_sigma_hz or 0.0)
+        Detection(intern(toa.sat), toa.t_ns, toa.sigma_ns, toa.freq_hz or 0.0, toa.freq_sigma_hz or 0.0)
         for toa in run.messages
         if isinstance(toa, Toa)
     ]

@@ -10,6 +10,7 @@ MAX_CONTESTED_PULSES: Final = 32
 MAX_WATCHED_SATELLITES: Final = 8
 MAX_MODES: Final = 32
 MAX_REMEMBERED_PULSES: Final = 512
+MAX_LATER_PULSES: Final = 8
 # The work of one pulse, in the unit of estimation.filter.budget, and what each further satellite adds to it.
 MAX_PULSE_WORK: Final = 9_000_000
 SATELLITES_WITHIN_PULSE_WORK: Final = 8

@@ -16,6 +16,7 @@ from flightgeo.tracking.reports import Reports
 from flightgeo.tracking.stream.clock import Moment
 from flightgeo.tracking.tracks.association import is_confirmed
 from flightgeo.tracking.tracks.cache import Tracks
+from flightgeo.tracking.tracks.later_pulses import LaterPulse
 from flightgeo.tracking.tracks.track import Track
 
 
@@ -29,7 +30,7 @@ class Updater:
 
     def update(self, track: Track, pulse: Pulse, moment: Moment) -> None:
         """The track changes only once nothing can fail any more."""
-        old, correction, restarted = track.bank, track.correction, False
+        old, correction, restarted, is_spoilt = track.bank, track.correction, False, False
         by_mixture = self._tracks.uses_mixture(track)
         if not by_mixture:
             from flightgeo.estimation.paper.method import advance as advance_by_paper  # as the settings did
@@ -51,7 +52,10 @@ class Updater:
         fix = self.fix_of(track.emitter, bank, by_mixture, tentative, correction)
         track.bank, track.tentative, track.correction, track.seeds = bank, tentative, correction, None
         track.take(pulse, moment)
-        self._tracks.put(track)
+        if by_mixture and correction is not None and not is_spoilt:
+            self._tracks.put(track, LaterPulse(pulse, correction, tentative, track.era))
+        else:
+            self._tracks.put(track)
         self._report(track.emitter, old, bank, pulse, restarted)
         if fix is not None:
             self._health.note_fix(bank, fix["status"] == "resolved")

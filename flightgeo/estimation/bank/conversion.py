@@ -12,7 +12,7 @@ from flightgeo.estimation.mixture.history import History
 from flightgeo.estimation.records import clone
 
 
-def converted(old: Bank, learnt_under: Assumptions, keeps_pulses: bool) -> Bank:
+def converted(old: Bank, learnt_under: Assumptions) -> Bank:
     """What the bank learnt stays, and its model applies from here on."""
     bank, model, history = clone(old), old.model, old.history
     if model.assumptions != learnt_under:
@@ -22,12 +22,17 @@ def converted(old: Bank, learnt_under: Assumptions, keeps_pulses: bool) -> Bank:
         if history is not None:
             priors = [_converted(each, model, learnt_under) for each in history.priors]
             bank.history = History(model, priors, history.pulses)
-    if not keeps_pulses:
-        bank.cusum = None
-        if bank.components:
-            settle(bank)
-        elif history is not None and len(history.pulses[0].receptions) < 2:
-            bank.history = None  # the paper cannot start from a lone detection
+    return bank
+
+
+def without_pulses(old: Bank) -> Bank:
+    """The bank as the paper's method can carry it on."""
+    bank = clone(old)
+    bank.cusum = None
+    if bank.components:
+        settle(bank)
+    elif old.history is not None and len(old.history.pulses[0].receptions) < 2:
+        bank.history = None  # the paper cannot start from a lone detection
     return bank
 
 

@@ -75,9 +75,8 @@ def grow(bank: Bank, history: History) -> Step:
     stands_out = least > innovation_gate(float(history.pulses[-1].measurements(0)))
     after = distinct(history, after + rival_verdicts(history, before) if stands_out else after)
     steps = bank.owed_steps
-    if history.model.budget.ran_out:  # a component that was not fitted again may have been dropped unfairly
-        steps |= WHOLE_FOOTPRINT
-    if _may_have_lost_a_root(before[0], after[0]):
+    # Out of budget, a component that was not fitted again may have been dropped unfairly.
+    if history.model.budget.ran_out or _may_have_lost_a_root(before[0], after[0]):
         steps |= WHOLE_FOOTPRINT
     if len(history.pulses) in _REVIEWED_LENGTHS and (stands_out or _needs_excuses(after[0])):
         steps |= WHOLE_REVIEW

@@ -148,11 +148,11 @@ def collapsed(hypothesis: Hypothesis) -> Hypothesis:
                 share = each.probability / total
                 shift = _allow_for(state, bias, fault, each.size, share)
                 shifts.append((share, shift))
-                add_scaled(mean_shift, 0, shift, size, share)
+                add_scaled(mean_shift, shift, share)
     for share, shift in shifts:
-        add_scaled(shift, 0, mean_shift, size, -1.0)
+        add_scaled(shift, mean_shift, -1.0)
         state.spread_along(shift, share)
-    add_scaled(state.mean, 0, mean_shift, size, 1.0)
+    add_scaled(state.mean, mean_shift, 1.0)
     return result
 
 
@@ -176,10 +176,10 @@ def _allow_for(state: Gaussian, bias: SeparateBias, fault: Fault, sigma: float, 
         for i in range(size):
             pull[i] = bias.pull(i, column) / pivot
         for j, earlier in enumerate(pulls):
-            add_scaled(pull, 0, earlier, size, -lower[triangle_index(k, j)] / pivot)
+            add_scaled(pull, earlier, -lower[triangle_index(k, j)] / pivot)
         pulls.append(pull)
         state.spread_along(pull, share)
-        add_scaled(shift, 0, pull, size, -whitened[k])
+        add_scaled(shift, pull, -whitened[k])
     return shift
 
 

@@ -13,14 +13,14 @@ from mypy_extensions import i64, mypyc_attr
 from flightgeo.estimation.filter.matrices import (
     Matrix,
     Vector,
-    add_column,
-    add_outer,
-    add_rows,
+    add_row,
     add_scaled,
+    add_square,
     copy_column,
     inner,
     padded,
     scale_column,
+    scale_stretch,
     set_column,
     times,
     triangle_index,
@@ -61,7 +61,7 @@ class Gaussian:
     def column(self, index: i64) -> Vector:
         """The covariance of every state with one."""
         column = zeros(len(self.mean))
-        copy_column(column, 0, self.triangle, index)
+        copy_column(column, 0, self.triangle, len(column), index)
         return column
 
     def observe(self, row: Vector, value: float, variance: float) -> tuple[float, float]:
@@ -83,7 +83,7 @@ class Gaussian:
         """Observe with no prior on one state, whose entry in the row is 1. The others learn nothing."""
         size = len(self.mean)
         transition = zeros(size)
-        add_scaled(transition, 0, row, size, -1.0)
+        add_scaled(transition, row, -1.0)
         transition[index] = 0.0
         self.transform(vec[i64]([index]), vec[i64](range(size)), [transition], vec[float]([variance]))
         self.mean[index] += value
@@ -120,15 +120,15 @@ class Gaussian:
         self._correct(direction, 0.0, -variance)
 
     def _correct(self, direction: Vector, step: float, shrink: float) -> None:
-        add_scaled(self.mean, 0, direction, len(direction), step)
-        add_outer(self.triangle, direction, direction, -shrink, True)
+        add_scaled(self.mean, direction, step)
+        add_square(self.triangle, direction, -shrink)
 
     def combine(self, target: i64, keep: float, source: i64, factor: float) -> None:
         """Replace state `target` by `keep * target + factor * source`."""
         self.mean[target] = keep * self.mean[target] + factor * self.mean[source]
-        column = zeros(len(self.mean))
-        add_column(column, self.triangle, target, keep)
-        add_column(column, self.triangle, source, factor)
+        column = self.column(target)
+        scale_stretch(column, 0, len(column), keep)
+        add_scaled(column, self.column(source), factor)
         column[target] = keep * column[target] + factor * column[source]
         set_column(self.triangle, target, column)
         if self.bias is not None:
@@ -138,7 +138,7 @@ class Gaussian:
         """One step of a Gauss-Markov state whose lasting spread is `sigma`. With no `keep`, its prior."""
         triangle, at = self.triangle, triangle_index(index, index)
         self.mean[index] *= keep
-        scale_column(triangle, index, keep)
+        scale_column(triangle, len(self.mean), index, keep)
         triangle[at] = keep * triangle[at] + sigma * sigma * (1.0 - keep * keep)
         if self.bias is not None:
             self.bias.fade(index, keep)
@@ -148,15 +148,16 @@ class Gaussian:
         if self.bias is not None:
             self.bias.transform(targets, sources, transition)
         size, count, triangle = len(self.mean), len(sources), self.triangle
-        means, columns, in_turn = zeros(count), zeros(count * size), vec[i64]([0] * count)
+        means, columns = zeros(count), zeros(count * size)
         for k in range(count):
-            means[k], in_turn[k] = self.mean[sources[k]], k
-            copy_column(columns, k * size, triangle, sources[k])
+            means[k] = self.mean[sources[k]]
+            copy_column(columns, k * size, triangle, size, sources[k])
         among_targets = noise[:]
         with_sources = zeros(count)
         for i, row in enumerate(transition):
             cross = zeros(size)
-            add_rows(cross, columns, in_turn, row, count)
+            for k in range(count):
+                add_row(cross, columns, k, row[k])
             self.mean[targets[i]] = inner(row, means)
             set_column(triangle, targets[i], cross)
             for k in range(count):
@@ -185,7 +186,7 @@ class Gaussian:
                 triangle[triangle_index(row, column)] = self.covariance(kept[row], kept[column])
         self.mean, self.triangle = mean, triangle
         if self.bias is not None:
-            self.bias.select(sources)
+            self.bias.select(kept)
 
     def extend(self, size: i64) -> None:
         """Add states that are known to be zero, until there are so many."""
@@ -194,12 +195,12 @@ class Gaussian:
             self.bias.pulls = padded(self.bias.pulls, size * len(self.bias.score))
 
     def widen(self, factor: float) -> None:
-        self.triangle = vec[float]([value * factor for value in self.triangle])
+        scale_stretch(self.triangle, 0, len(self.triangle), factor)
 
     def mix_in(self, other: "Gaussian", share: float) -> None:
         """Take the moments of a mixture in which `other` has that share."""
         gap = other.mean[:]
-        add_scaled(gap, 0, self.mean, len(gap), -1.0)
+        add_scaled(gap, self.mean, -1.0)
         for at in range(len(self.triangle)):
             self.triangle[at] += share * (other.triangle[at] - self.triangle[at])
         self._correct(gap, share, -share * (1.0 - share))

@@ -1,6 +1,10 @@
 """Small dense vectors and matrices. Compiled, their numbers are plain doubles and not Python objects.
 
 A matrix may be kept as one vector, row by row. Of a symmetric or triangular one, that holds the lower half.
+
+Checking an index costs more than the arithmetic, so in this module alone compiled code does not. Each
+function must `_require` before its loop that its sizes agree, and a test tries them all with sizes that
+do not. mypyc still checks `+=`, which is why the sums are written out.
 """
 
 import math
@@ -12,7 +16,21 @@ Vector = vec[float]
 Matrix = list[Vector]  # its rows
 
 
+def _require(sizes_agree: bool) -> None:
+    if not sizes_agree:
+        raise ValueError("the sizes of a vector and a matrix do not agree")
+
+
+def _holds(numbers: Vector, start: i64, count: i64) -> bool:
+    return start >= 0 and count >= 0 and count <= len(numbers) - start
+
+
+def _has_column(triangle: Vector, size: i64, column: i64) -> bool:
+    return 0 <= column < size <= len(triangle) and triangle_index(size, 0) <= len(triangle)
+
+
 def zeros(size: i64) -> Vector:
+    _require(size >= 0)
     return vec[float]([0.0] * size)
 
 
@@ -20,18 +38,54 @@ def vector(numbers: list[float]) -> Vector:
     return vec[float](numbers)
 
 
+def padded(numbers: Vector, size: i64) -> Vector:
+    """A copy that goes on with zeros."""
+    longer = zeros(size)
+    copy_stretch(longer, 0, numbers, 0, len(numbers))
+    return longer
+
+
 def inner(a: Vector, b: Vector) -> float:
     """Over the length of `a`."""
+    return _inner(a, 0, b, 0, len(a))
+
+
+def _inner(a: Vector, a_start: i64, b: Vector, b_start: i64, count: i64) -> float:
+    _require(_holds(a, a_start, count) and _holds(b, b_start, count))
     total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
+    for k in range(count):
+        total += a[a_start + k] * b[b_start + k]
     return total
 
 
-def add_scaled(target: Vector, start: i64, source: Vector, count: i64, factor: float) -> None:
-    """Add a multiple of the first `count` of `source` to a stretch of `target`."""
+def copy_stretch(target: Vector, start: i64, source: Vector, source_start: i64, count: i64) -> None:
+    _require(_holds(target, start, count) and _holds(source, source_start, count))
     for k in range(count):
-        target[start + k] += factor * source[k]
+        target[start + k] = source[source_start + k]
+
+
+def scale_stretch(target: Vector, start: i64, count: i64, factor: float) -> None:
+    _require(_holds(target, start, count))
+    for at in range(start, start + count):
+        target[at] = target[at] * factor
+
+
+def add_stretch(
+    target: Vector, start: i64, source: Vector, source_start: i64, count: i64, factor: float
+) -> None:
+    _require(_holds(target, start, count) and _holds(source, source_start, count))
+    for k in range(count):
+        target[start + k] = target[start + k] + factor * source[source_start + k]
+
+
+def add_row(target: Vector, matrix: Vector, row: i64, factor: float) -> None:
+    """Add a multiple of one row of a matrix that is as wide as the target."""
+    add_stretch(target, 0, matrix, row * len(target), len(target), factor)
+
+
+def add_scaled(target: Vector, source: Vector, factor: float) -> None:
+    """Over the length of the target."""
+    add_row(target, source, 0, factor)
 
 
 def triangle_index(i: i64, j: i64) -> i64:
@@ -41,114 +95,73 @@ def triangle_index(i: i64, j: i64) -> i64:
 def triangle_of(matrix: Matrix) -> Vector:
     triangle = zeros(triangle_index(len(matrix), 0))
     for i, row in enumerate(matrix):
-        add_scaled(triangle, triangle_index(i, 0), row, i + 1, 1.0)
+        copy_stretch(triangle, triangle_index(i, 0), row, 0, i + 1)
     return triangle
 
 
-def add_rows(target: Vector, matrix: Vector, rows: vec[i64], factors: Vector, count: i64) -> None:
-    """Add multiples of the first `count` listed rows of a matrix that is as wide as the target.
-
-    Checking an index costs more than the arithmetic, so this and `add_outer` take several rows at a time.
-    """
-    width = len(target)
-    k: i64 = 0
-    while k + 2 < count:
-        a, b, c = rows[k] * width, rows[k + 1] * width, rows[k + 2] * width
-        of_a, of_b, of_c = factors[k], factors[k + 1], factors[k + 2]
-        for j in range(width):
-            target[j] += of_a * matrix[a + j] + of_b * matrix[b + j] + of_c * matrix[c + j]
-        k += 3
-    while k < count:
-        a, of_a = rows[k] * width, factors[k]
-        for j in range(width):
-            target[j] += of_a * matrix[a + j]
-        k += 1
-
-
-def add_outer(matrix: Vector, left: Vector, right: Vector, factor: float, is_triangle: bool) -> None:
+def add_outer(matrix: Vector, left: Vector, right: Vector, factor: float) -> None:
     """Add a multiple of left right^T."""
-    first: i64 = 0
-    for i in range(0, len(left) - 1, 2):
-        width = i + 1 if is_triangle else len(right)
-        second = first + width
-        of_first, of_second = factor * left[i], factor * left[i + 1]
-        if of_first != 0.0 or of_second != 0.0:
-            for j in range(width):
-                number = right[j]
-                matrix[first + j] += of_first * number
-                matrix[second + j] += of_second * number
-        first = second + width
-        if is_triangle:
-            matrix[first] += of_second * right[width]
-            first += 1
-    if len(left) & 1:
-        add_scaled(matrix, first, right, len(matrix) - first, factor * left[-1])
+    width = len(right)
+    _require(len(matrix) == len(left) * width)
+    for i in range(len(left)):
+        start, own = i * width, factor * left[i]
+        for j in range(width):
+            matrix[start + j] = matrix[start + j] + own * right[j]
+
+
+def add_square(triangle: Vector, direction: Vector, factor: float) -> None:
+    """Add a multiple of direction direction^T to a symmetric matrix."""
+    _require(len(triangle) == triangle_index(len(direction), 0))
+    start: i64 = 0
+    for i in range(len(direction)):
+        own = factor * direction[i]
+        for j in range(i + 1):
+            triangle[start + j] = triangle[start + j] + own * direction[j]
+        start += i + 1
 
 
 def times(triangle: Vector, row: Vector, size: i64) -> Vector:
     """A symmetric matrix times the first `size` of a row, in which many may be zero."""
+    _require(_holds(row, 0, size) and len(triangle) == triangle_index(size, 0))
     product = zeros(size)
     at: i64 = 0
     for i in range(size):
         own, total = row[i], 0.0
-        if own == 0.0:
+        for j in range(i):
+            total += triangle[at + j] * row[j]
+        if own != 0.0:
             for j in range(i):
-                total += triangle[at + j] * row[j]
-        else:
-            for j in range(i):
-                number = triangle[at + j]
-                total += number * row[j]
-                product[j] += number * own
+                product[j] = product[j] + triangle[at + j] * own
         product[i] = total + own * triangle[at + i]
         at += i + 1
     return product
 
 
-def padded(numbers: Vector, size: i64) -> Vector:
-    """A copy that goes on with zeros."""
-    longer = zeros(size)
-    for i in range(len(numbers)):
-        longer[i] = numbers[i]
-    return longer
-
-
-def add_column(target: Vector, triangle: Vector, column: i64, factor: float) -> None:
-    """Add a multiple of one column of a symmetric matrix."""
+def copy_column(target: Vector, start: i64, triangle: Vector, size: i64, column: i64) -> None:
+    """One column of a symmetric matrix into a stretch of the target."""
+    _require(_has_column(triangle, size, column) and _holds(target, start, size))
     at = triangle_index(column, 0)
-    for i in range(column):
-        target[i] += factor * triangle[at + i]
+    copy_stretch(target, start, triangle, at, column)
     at += column
-    for i in range(column, len(target)):
-        target[i] += factor * triangle[at]
+    for i in range(column, size):
+        target[start + i] = triangle[at]
         at += i + 1
 
 
-def copy_column(target: Vector, start: i64, triangle: Vector, column: i64) -> None:
+def scale_column(triangle: Vector, size: i64, column: i64, factor: float) -> None:
+    _require(_has_column(triangle, size, column))
     at = triangle_index(column, 0)
-    for i in range(column):
-        target[start + i] = triangle[at + i]
+    scale_stretch(triangle, at, column, factor)
     at += column
-    while at < len(triangle):
-        target[start + column] = triangle[at]
-        column += 1
-        at += column
-
-
-def scale_column(triangle: Vector, column: i64, factor: float) -> None:
-    start = triangle_index(column, 0)
-    for at in range(start, start + column):
-        triangle[at] *= factor
-    at = start + column
-    while at < len(triangle):
-        triangle[at] *= factor
-        column += 1
-        at += column
+    for i in range(column, size):
+        triangle[at] = triangle[at] * factor
+        at += i + 1
 
 
 def set_column(triangle: Vector, column: i64, source: Vector) -> None:
+    _require(_has_column(triangle, len(source), column))
     at = triangle_index(column, 0)
-    for i in range(column):
-        triangle[at + i] = source[i]
+    copy_stretch(triangle, at, source, 0, column)
     at += column
     for i in range(column, len(source)):
         triangle[at] = source[i]
@@ -161,12 +174,11 @@ def cholesky(triangle: Vector) -> Vector:
     i: i64 = 0
     row: i64 = 0
     while row < len(lower):
+        _require(_holds(lower, row, i + 1))
         _substitute(lower, lower, row, i)
-        diagonal, known = lower[row + i], 0.0
-        for j in range(i):
-            known += lower[row + j] * lower[row + j]
+        diagonal = lower[row + i]
         # Rounding must not make a pivot vanish.
-        lower[row + i] = math.sqrt(max(diagonal - known, 1e-14 * diagonal))
+        lower[row + i] = math.sqrt(max(diagonal - _inner(lower, row, lower, row, i), 1e-14 * diagonal))
         i += 1
         row += i
     return lower
@@ -180,6 +192,7 @@ def forward(lower: Vector, right: Vector) -> Vector:
 
 
 def _substitute(lower: Vector, numbers: Vector, start: i64, count: i64) -> None:
+    _require(_holds(numbers, start, count) and triangle_index(count, 0) <= len(lower))
     row: i64 = 0
     for i in range(count):
         known = 0.0
@@ -191,14 +204,14 @@ def _substitute(lower: Vector, numbers: Vector, start: i64, count: i64) -> None:
 
 def backward(lower: Vector, right: Vector) -> Vector:
     """Solves L^T x = `right`."""
+    _require(len(lower) == triangle_index(len(right), 0))
     solution = right[:]
-    i = len(solution) - 1
-    while i >= 0:
+    for i in range(len(solution) - 1, -1, -1):
         row = triangle_index(i, 0)
-        found = solution[i] = solution[i] / lower[row + i]
+        found = solution[i] / lower[row + i]
+        solution[i] = found
         for j in range(i):
-            solution[j] -= lower[row + j] * found
-        i -= 1
+            solution[j] = solution[j] - lower[row + j] * found
     return solution
 
 

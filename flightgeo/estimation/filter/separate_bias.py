@@ -12,9 +12,13 @@ from flightgeo.estimation.filter.matrices import (
     Matrix,
     Vector,
     add_outer,
-    add_rows,
+    add_row,
     add_scaled,
+    add_square,
+    add_stretch,
+    copy_stretch,
     padded,
+    scale_stretch,
     triangle_index,
     zeros,
 )
@@ -44,49 +48,46 @@ class SeparateBias:
     def add_biases(self, count: i64, states: i64) -> None:
         old = len(self.score)
         pulls = zeros(states * (old + count))
-        for i in range(states if old else 0):
-            add_scaled(pulls, i * (old + count), self.pulls[i * old : (i + 1) * old], old, 1.0)
+        for i in range(states):
+            copy_stretch(pulls, i * (old + count), self.pulls, i * old, old)
         self.pulls, self.score = pulls, padded(self.score, old + count)
         self.information = padded(self.information, triangle_index(old + count, 0))
 
     def signature(self, row: Vector, states: i64) -> Vector:
         """What each bias adds to a row's innovation: its direct part, less what its pull predicts."""
-        involved, factors, count = vec[i64]([0] * states), zeros(states), i64(0)
+        signature = row[states:] if len(row) > states else zeros(len(self.score))
         for j in range(states):
             if row[j] != 0.0:
-                involved[count], factors[count] = j, -row[j]
-                count += 1
-        signature = row[states:] if len(row) > states else zeros(len(self.score))
-        add_rows(signature, self.pulls, involved, factors, count)
+                add_row(signature, self.pulls, j, -row[j])
         return signature
 
     def correct(self, signature: Vector, direction: Vector, step: float, shrink: float) -> None:
         """Follow an update that moves the mean by `step` along `direction`, with precision `shrink`."""
-        add_outer(self.pulls, direction, signature, shrink, False)
-        add_scaled(self.score, 0, signature, len(signature), step)
-        add_outer(self.information, signature, signature, shrink, True)
+        add_outer(self.pulls, direction, signature, shrink)
+        add_scaled(self.score, signature, step)
+        add_square(self.information, signature, shrink)
 
     def combine(self, target: i64, keep: float, source: i64, factor: float) -> None:
-        count, pulls = len(self.score), self.pulls
-        to, of = target * count, source * count
-        for k in range(count):
-            pulls[to + k] = keep * pulls[to + k] + factor * pulls[of + k]
+        count = len(self.score)
+        self.fade(target, keep)
+        add_stretch(self.pulls, target * count, self.pulls, source * count, count, factor)
 
     def fade(self, state: i64, keep: float) -> None:
-        count, pulls = len(self.score), self.pulls
-        for at in range(state * count, (state + 1) * count):
-            pulls[at] *= keep
+        scale_stretch(self.pulls, state * len(self.score), len(self.score), keep)
 
     def transform(self, targets: vec[i64], sources: vec[i64], transition: Matrix) -> None:
-        count, before, pulls = len(self.score), self.pulls[:], self.pulls
+        count, before = len(self.score), self._rows(sources)
         for i, row in enumerate(transition):
-            total, start = zeros(count), count * targets[i]
-            add_rows(total, before, sources, row, len(sources))
-            for k in range(count):
-                pulls[start + k] = total[k]
+            self.fade(targets[i], 0.0)
+            for k in range(len(sources)):
+                add_stretch(self.pulls, targets[i] * count, before, k * count, count, row[k])
 
-    def select(self, sources: list[int]) -> None:
-        count, old = len(self.score), self.pulls
-        pulls = self.pulls = zeros(count * len(sources))
-        for i, source in enumerate(sources):
-            add_scaled(pulls, count * i, old[count * source : count * (source + 1)], count, 1.0)
+    def select(self, sources: vec[i64]) -> None:
+        self.pulls = self._rows(sources)
+
+    def _rows(self, states: vec[i64]) -> Vector:
+        count = len(self.score)
+        rows = zeros(count * len(states))
+        for i in range(len(states)):
+            copy_stretch(rows, i * count, self.pulls, states[i] * count, count)
+        return rows

@@ -194,6 +194,9 @@ class Recorder:
             self.add(b"bank", msgpack.packb({"emitter": emitter} if track is None else track._asdict()))
         return None if track is None else track.data
 
+    def at_hand(self, emitter: str) -> bytes | None:
+        return self._store.at_hand(emitter)
+
     def save(self, track: StoredTrack) -> None:
         self._store.save(track)
         if self._file is not None:

@@ -19,6 +19,7 @@ class Change:
     bank: StoredTrack | None = None
     fix: StoredFix | None = None
     is_in_journal: bool = False  # as it is now, or as it was
+    journalled_bytes: int = 0  # the start of the bank's data, which the journal need not be given again
 
     @property
     def decides_bank(self) -> bool:
@@ -40,7 +41,10 @@ class Changes:
 
     def save(self, track: StoredTrack) -> None:
         change = self._unsaved_change(track.emitter)
-        self.size_bytes += len(track.data) - (0 if change.bank is None else len(change.bank.data))
+        before = b"" if change.bank is None else change.bank.data
+        self.size_bytes += len(track.data) - len(before)
+        if not track.data.startswith(before):
+            change.journalled_bytes = 0
         change.bank = track
 
     def save_fix(self, fix: StoredFix) -> None:
@@ -56,6 +60,7 @@ class Changes:
     def mark_saved(self) -> None:
         for change in self.unsaved.values():
             change.is_in_journal = True
+            change.journalled_bytes = 0 if change.bank is None else len(change.bank.data)
         self.unsaved.clear()
 
     def add_earlier(self, earlier: dict[str, Change]) -> None:
@@ -95,4 +100,4 @@ class Changes:
 
     def _empty(self, change: Change) -> None:
         self.size_bytes -= change.size_bytes() - _OVERHEAD_BYTES
-        change.bank = change.fix = None
+        change.bank, change.fix, change.journalled_bytes = None, None, 0

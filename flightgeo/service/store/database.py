@@ -143,6 +143,9 @@ class Database:
         track = self.fetch(emitter)
         return None if track is None else track.data
 
+    def at_hand(self, emitter: str) -> bytes | None:
+        return None
+
     def save(self, track: StoredTrack) -> None:
         self._execute(_SAVE, rows.bank_row(self._body, track))
 

@@ -1,8 +1,9 @@
 """The latest commits, appended to one file until they are folded into SQLite. Any method may raise.
 
 SQLite would write several whole pages for each fix, and write them twice. A commit here is a head with
-the progress, and then a record for each emitter. Each has a mark and a checksum of its own, so damage
-costs only the record that it hits.
+the progress, and then a record for each emitter. Of a bank that has only grown, that holds the new end.
+Each has a mark and a checksum of its own, so damage costs only the record that it hits, and the ends that
+follow on from it.
 """
 
 import itertools
@@ -56,8 +57,8 @@ class Journal:
         for start, end, fields in self._records(data):
             has_gap, sound_to = has_gap or start != sound_to, end
             if isinstance(fields[0], str):
-                emitter, deletes, bank, fix = fields
-                changes[emitter] = Change(deletes, bank and StoredTrack(*bank), fix and StoredFix(*fix), True)
+                if (change := _change(changes.get(fields[0]), *fields[1:])) is not None:
+                    changes[fields[0]] = change
             elif end + fields[0] <= len(data):
                 commit_end, self.base, self.progress = end + fields[0], fields[1], Progress(*fields[2])
             else:
@@ -69,7 +70,7 @@ class Journal:
 
     def append(self, base: int, changes: dict[str, Change], progress: Progress) -> None:
         """One commit. After a failure, or after `read`, it takes no more until `remove`."""
-        records = [self._record((name, each.deletes, each.bank, each.fix)) for name, each in changes.items()]
+        records = [self._record(_fields(name, each)) for name, each in changes.items()]
         head = self._record((sum(map(len, records)), base, progress))
         data = memoryview(b"".join([head, *records]))
         if self._file is None:
@@ -129,3 +130,24 @@ class Journal:
                 start = end
             else:
                 start += 1
+
+
+def _fields(emitter: str, change: Change) -> tuple[Any, ...]:
+    """Where the journal has the start of the bank, a last field is the checksum of that start."""
+    bank, known = change.bank, change.journalled_bytes
+    if bank is None or not known:
+        return emitter, change.deletes, bank, change.fix
+    end = bank._replace(data=bank.data[known:])
+    return emitter, change.deletes, end, change.fix, zlib.crc32(memoryview(bank.data)[:known])
+
+
+def _change(
+    before: Change | None, deletes: bool, bank: Any, fix: Any, start_checksum: int | None = None
+) -> Change | None:
+    """Undoes `_fields`. None if the start of its bank is lost."""
+    track = bank and StoredTrack(*bank)
+    if start_checksum is not None:
+        if before is None or before.bank is None or zlib.crc32(before.bank.data) != start_checksum:
+            return None
+        track = track._replace(data=before.bank.data + track.data)
+    return Change(deletes, track, fix and StoredFix(*fix), True)

@@ -107,6 +107,10 @@ class Store:
         track = self.fetch(emitter)
         return None if track is None else track.data
 
+    def at_hand(self, emitter: str) -> bytes | None:
+        change = self._changes.by_emitter.get(emitter)
+        return None if change is None or change.bank is None else change.bank.data
+
     def save(self, track: StoredTrack) -> None:
         self._changes.save(track)
 

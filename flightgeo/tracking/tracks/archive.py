@@ -17,6 +17,9 @@ class Archive(Protocol):
 
     def load(self, emitter: str) -> bytes | None: ...
 
+    def at_hand(self, emitter: str) -> bytes | None:
+        """What was last saved, if saving it again with more at its end would write only that end."""
+
     def save(self, track: StoredTrack) -> None: ...
 
     def delete(self, emitter: str) -> None: ...
@@ -36,6 +39,9 @@ class MemoryArchive:
     def load(self, emitter: str) -> bytes | None:
         track = self.tracks.get(emitter)
         return None if track is None else track.data
+
+    def at_hand(self, emitter: str) -> bytes | None:
+        return None
 
     def save(self, track: StoredTrack) -> None:
         self.tracks[track.emitter] = track

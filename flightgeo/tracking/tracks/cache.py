@@ -5,14 +5,16 @@ from typing import Any
 
 import msgpack
 
-from flightgeo.estimation.bank.conversion import converted
+from flightgeo.estimation.bank.conversion import without_pulses
 from flightgeo.estimation.bank.stored import plain
 from flightgeo.estimation.filter.model import Model
+from flightgeo.estimation.records import values
 from flightgeo.limits import MAX_BANK_BYTES_IN_MEMORY, MAX_EMITTERS_IN_MEMORY
 from flightgeo.tracking.events import BANK_DAMAGED
 from flightgeo.tracking.reports import Reports
 from flightgeo.tracking.settings import TrackerSettings
 from flightgeo.tracking.tracks.archive import Archive, StoredTrack
+from flightgeo.tracking.tracks.later_pulses import LaterPulse, room_taken
 from flightgeo.tracking.tracks.track import BankAside, Track, pack_track, unpack_track
 
 
@@ -62,12 +64,16 @@ class Tracks:
         return data
 
     def unpack(self, emitter: str, data: bytes) -> Track:
-        track, learnt_under = unpack_track(emitter, data, self.model_for(emitter))
-        track.bank = converted(track.bank, learnt_under, self.uses_mixture(track))
+        track = unpack_track(emitter, data, self.model_for(emitter))
+        if not self.uses_mixture(track):
+            track.bank = without_pulses(track.bank)
         return track
 
-    def put(self, track: Track) -> None:
-        """Book a new or changed track."""
+    def put(self, track: Track, later: LaterPulse | None = None) -> None:
+        """Book a new or changed track. Give `later` if that pulse, just taken, is all that has changed it."""
+        track.later_room -= room_taken(track.bank.model.budget)
+        was_stored = track.emitter not in self._unsaved and self._cached.get(track.emitter) is track
+        track.later = later if was_stored and track.later_room >= 0.0 else None
         self._unsaved[track.emitter] = track
         self._cache(track)
 
@@ -105,8 +111,13 @@ class Tracks:
                 self._save(oldest)
 
     def _save(self, track: Track) -> None:
-        bank = track.bank
-        data = self.pack(track, track.aside)
+        bank, later = track.bank, track.later
+        stored = None if later is None else self.archive.at_hand(track.emitter)
+        if stored is None:
+            data, track.later_room = self.pack(track, track.aside), 1.0
+        else:
+            data = stored + self._pack(values(later))
+        track.later = None
         pulses_aside = max([other.pulses for other in track.aside]) if track.aside else 0
         self.archive.save(
             StoredTrack(track.emitter, bank.newest_ns, track.unnamed, bank.pulses(), data, pulses_aside)

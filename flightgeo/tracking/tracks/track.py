@@ -5,14 +5,16 @@ from typing import Any, Final
 import msgpack
 
 from flightgeo.estimation.bank.bank import Bank
+from flightgeo.estimation.bank.conversion import converted
 from flightgeo.estimation.bank.format_1 import bank_of_format_1
 from flightgeo.estimation.bank.stored import packed_assumptions, revived
 from flightgeo.estimation.calibration.correction import Correction
-from flightgeo.estimation.filter.model import Assumptions, Model
+from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.estimation.mixture.component import Component
 from flightgeo.estimation.records import values
 from flightgeo.tracking.stream.clock import SECOND_NS, UNKNOWN, Moment
+from flightgeo.tracking.tracks.later_pulses import LaterPulse
 from flightgeo.tracking.tracks.taken import Taken
 
 FORMAT: Final = 2
@@ -50,6 +52,8 @@ class Track:
         self.era_began_ns = UNKNOWN  # the start of that pulse's era
         self.era = 0  # the era of its last pulse
         self.aside: list[BankAside] = []
+        self.later: LaterPulse | None = None  # all that its stored form lacks, if that may be added to it
+        self.later_room = 0.0  # what is left of the room for such pulses
 
     def take(self, pulse: Pulse, moment: Moment) -> None:
         """Book a pulse that its bank has taken."""
@@ -104,16 +108,18 @@ def pack_track(track: Track, aside: list[BankAside]) -> list[Any]:
     ]
 
 
-def unpack_track(emitter: str, data: bytes, model: Model) -> tuple[Track, Assumptions]:
-    """The track, and the assumptions under which its bank was learnt."""
-    version, unnamed, tentative, firsts_ns, spans_ns, *rest = msgpack.unpackb(data)
+def unpack_track(emitter: str, data: bytes, model: Model) -> Track:
+    """With what it has learnt carried over to this model, and its later pulses taken in."""
+    reader = msgpack.Unpacker(max_buffer_size=len(data))
+    reader.feed(data)
+    version, unnamed, tentative, firsts_ns, spans_ns, *rest = reader.unpack()
     if version == 1:
         bank, learnt_under = bank_of_format_1(rest[0], model)
     elif version == FORMAT:
         bank, learnt_under = revived(rest[0], model), msgpack.unpackb(rest[1])
     else:
         raise ValueError(f"bank format {version!r:.20} is not 1 to {FORMAT}")
-    track = Track(emitter, bank, unnamed)
+    track = Track(emitter, converted(bank, learnt_under), unnamed)
     track.tentative, track.taken = tentative, Taken(firsts_ns, spans_ns)
     if version == 1:  # It kept no eras, and its first pulse is the first that it remembers.
         track.first_ns = track.era_began_ns = firsts_ns[0]
@@ -121,4 +127,9 @@ def unpack_track(emitter: str, data: bytes, model: Model) -> tuple[Track, Assump
         track.first_ns, track.era_began_ns, track.era = rest[2]
         track.aside = [BankAside(*other) for other in rest[3]]
         track.correction = revived(rest[4], model)
-    return track, learnt_under
+    while reader.tell() < len(data):
+        later = LaterPulse(*revived(reader.unpack(), model))
+        track.bank = later.taken_into(track.bank)
+        track.correction, track.tentative, track.era = later.correction, later.tentative, later.era
+        track.taken.add_pulse(later.pulse)
+    return track

@@ -31,7 +31,7 @@ def test_a_new_effect_leaves_the_other_states_as_they_were():
     old = model_with(clock={"bias_sigma_ns": 20.0})
     new = model_with(clock={"bias_sigma_ns": 20.0}, navigation={"bias_sigma_m": 3.0})
     bank, packed = stored(old, 10)
-    carried = converted(revived(packed, new), old.assumptions, True)
+    carried = converted(revived(packed, new), old.assumptions)
     assert carried.leader().state.triangle == bank.leader().state.triangle
     grown = advance(carried, PAPER.pulse(BEACON, 100.0))[0].leader()
     assert grown.layout.size == bank.leader().layout.size + 9
