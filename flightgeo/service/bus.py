@@ -11,17 +11,18 @@ from flightgeo_interfaces import endpoints
 from flightgeo_interfaces.endpoints import Socket
 
 # Plain integers: pyzmq's enums cost more than the calls that they go into.
-_NOBLOCK: Final = int(zmq.NOBLOCK)
+NOBLOCK: Final = int(zmq.NOBLOCK)
 _SNDMORE: Final = int(zmq.SNDMORE)
+MAX_FRAMES_KEPT: Final = 3  # enough to tell that there are too many
 _FAREWELL_MS: Final = 500
 _MAX_NOTICES_AT_ONCE: Final = 256
 _MAX_SUBSCRIPTION_BYTES: Final = 4_096
 
 
-def receive(socket: Socket, max_frames: int = 3) -> list[bytes] | None:
+def receive(socket: Socket, max_frames: int = MAX_FRAMES_KEPT) -> list[bytes] | None:
     """The next message, if one is waiting. Frames past `max_frames` are read and let go."""
     try:
-        frame = socket.recv(_NOBLOCK, False)
+        frame = socket.recv(NOBLOCK, False)
     except zmq.Again:
         return None
     frames = [frame.bytes]

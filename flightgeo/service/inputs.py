@@ -11,7 +11,7 @@ import zmq
 
 from flightgeo import limits
 from flightgeo.service import events
-from flightgeo.service.bus import receive
+from flightgeo.service.bus import MAX_FRAMES_KEPT, NOBLOCK, receive
 from flightgeo.service.events import Report
 from flightgeo.service.lookup import Lookup
 from flightgeo.service.security import Gate
@@ -23,6 +23,7 @@ from flightgeo_interfaces.codec import TELEMETRY
 _LINK_DOWN_S: Final = 5.0
 _LOOK_UP_AGAIN_S: Final = 1.0
 _READ_AHEAD_PERIOD_S: Final = 0.002
+_TOPICS: Final = tuple(TELEMETRY)
 
 
 class Input:
@@ -41,6 +42,7 @@ class Input:
             self.socket.subscribe(topic)
         watched = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_HANDSHAKE_SUCCEEDED
         self._monitor = self.socket.get_monitor_socket(watched)
+        self._next_topic = b""
         self._is_cut = self._has_shaken_hands = False
         self.has_spoken = self.is_silent = False
         self.spoke_s = self.silent_since_s = self._linked_s = self._looked_up_s = time.monotonic()
@@ -52,6 +54,23 @@ class Input:
     @property
     def is_connected(self) -> bool:
         return self._has_shaken_hands and not self._is_cut
+
+    def receive(self) -> list[bytes] | None:
+        """The next message, if one is waiting. It ends where another topic begins, or nothing more waits.
+
+        Asking pyzmq whether a frame is the last costs four times as much as reading it. ZeroMQ delivers
+        only whole messages that begin with a topic, and no msgpack map begins like one.
+        """
+        read, frames = self.socket.recv, None
+        try:
+            frames = [self._next_topic or read(NOBLOCK)]
+            while not (frame := read(NOBLOCK)).startswith(_TOPICS):
+                if len(frames) < MAX_FRAMES_KEPT:
+                    frames.append(frame)
+            self._next_topic = frame
+        except zmq.Again:
+            self._next_topic = b""
+        return frames
 
     def revive(self, now_s: float) -> str | None:
         """Reconnect if the link has stayed cut since the previous call. Returns what had cut it."""
@@ -139,7 +158,7 @@ class Inputs:
             if self._waiting_bytes >= limits.MAX_INPUT_QUEUE_BYTES:
                 break
             link = turns.popleft()
-            if (frames := receive(link.socket)) is not None:
+            if (frames := link.receive()) is not None:
                 size_bytes = sum(map(len, frames))
                 waiting.append((frames, size_bytes))
                 self._waiting_bytes += size_bytes

@@ -35,6 +35,7 @@ class Pipeline:
         self.health = Health(settings)
         self._settings = settings
         self._pack = msgpack.Packer().pack
+        self._pack_fix = msgpack.Packer(strict_types=True).pack  # spared a slow test of each list
         self._reports: list[tuple[EventKind, dict[str, Any]]] = []
         self._unpublished: list[tuple[bytes, bytes]] = []
         self.recorder: Recorder | None = None
@@ -168,7 +169,7 @@ class Pipeline:
 
     def _queue(self, outputs: list[Output]) -> None:
         for topic, fields in outputs:
-            frames = topic.encode(), self._pack(fields)
+            frames = topic.encode(), (self._pack_fix if topic == "fix" else self._pack)(fields)
             if topic == "fix":
                 self.health.fixes += 1
                 self.store.save_fix(StoredFix(fields["seq"], fields["emitter"], frames[1]))

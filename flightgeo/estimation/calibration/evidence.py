@@ -9,8 +9,8 @@ from flightgeo.estimation.filter.matrices import (
     Matrix,
     Vector,
     cholesky,
-    forward,
     inner,
+    solve_forward,
     triangle_index,
     triangle_of,
     vector,
@@ -67,7 +67,8 @@ class Evidence:
     def chi_square_at(self, offsets: Offsets) -> float:
         if len(self._lower) == 0:
             self._lower = cholesky(with_prior(self.information, [ANY_SIGMA[name[0]] for name in self.names]))
-        whitened = forward(self._lower, self.score_at(offsets))
+        whitened = self.score_at(offsets)
+        solve_forward(self._lower, whitened, len(whitened))
         return inner(whitened, whitened)
 
     def without(self, name: str) -> "Evidence":

@@ -14,11 +14,10 @@ from flightgeo.estimation.calibration.evidence import (
 from flightgeo.estimation.filter.matrices import (
     Matrix,
     Vector,
-    backward,
     cholesky,
-    forward,
     inner,
     inverse,
+    solution,
     vector,
     zeros,
 )
@@ -139,7 +138,7 @@ class Pool:
         priors = [(ANY_SIGMA if names[i] in found else _LESSER_SIGMA)[names[i][0]] for i in free]
         lower = cholesky(with_prior([vector([information[i][j] for j in free]) for i in free], priors))
         offsets = self._known.copy()
-        for k, offset in enumerate(backward(lower, forward(lower, vector([score[i] for i in free])))):
+        for k, offset in enumerate(solution(lower, vector([score[i] for i in free]))):
             offsets[names[free[k]]] = offsets.get(names[free[k]], 0.0) + offset
         sigmas: Offsets = {}
         covariance = inverse(lower, len(free)) if is_last else []

@@ -20,12 +20,12 @@ from flightgeo.estimation.filter.gaussian import Gaussian, log_sum
 from flightgeo.estimation.filter.hypothesis import Hypothesis
 from flightgeo.estimation.filter.layout import ALTITUDE, EMITTER, UP
 from flightgeo.estimation.filter.matrices import (
-    Matrix,
     Vector,
+    add_product,
     add_scaled,
     cholesky,
-    forward,
     inner,
+    solve_forward,
     triangle_index,
     zeros,
 )
@@ -103,7 +103,8 @@ def _solved(bias: SeparateBias, columns: vec[i64], sigma: float) -> tuple[Vector
             information[triangle_index(i, j)] = bias.information_at(k, columns[j])
         information[triangle_index(i, i)] = max(bias.information_at(k, k), 0.0) + 1.0 / (sigma * sigma)
     lower = cholesky(information)
-    return lower, forward(lower, score)
+    solve_forward(lower, score, len(score))
+    return lower, score
 
 
 def _likeliest(found: list[Suspicion], log_gain: float) -> list[Suspicion]:
@@ -168,18 +169,15 @@ def _widen_for_noise(hypothesis: Hypothesis, scale2: float) -> None:
 def _allow_for(state: Gaussian, bias: SeparateBias, fault: Fault, sigma: float, share: float) -> Vector:
     """Add a share of what not knowing the fault's size costs. Returns how its estimate moves the mean."""
     lower, whitened = _solved(bias, fault.columns, sigma)
-    size = len(state.mean)
-    shift = zeros(size)
-    pulls: Matrix = []  # of each column, whitened like the score
-    for k, column in enumerate(fault.columns):
-        pivot, pull = lower[triangle_index(k, k)], zeros(size)
+    size, count = len(state.mean), len(fault.columns)
+    pulls, shift = zeros(count * size), zeros(size)  # a row for each column
+    for k in range(count):
         for i in range(size):
-            pull[i] = bias.pull(i, column) / pivot
-        for j, earlier in enumerate(pulls):
-            add_scaled(pull, earlier, -lower[triangle_index(k, j)] / pivot)
-        pulls.append(pull)
-        state.spread_along(pull, share)
-        add_scaled(shift, pull, -whitened[k])
+            pulls[k * size + i] = bias.pull(i, fault.columns[k])
+    solve_forward(lower, pulls, count)  # whitened like the score
+    for k in range(count):
+        state.spread_along(pulls[k * size : (k + 1) * size], share)
+    add_product(shift, 1, whitened, pulls, count, -1.0)
     return shift
 
 

@@ -11,9 +11,8 @@ from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
 from flightgeo.estimation.filter.matrices import (
-    Matrix,
     Vector,
-    add_row,
+    add_product,
     add_scaled,
     add_square,
     copy_column,
@@ -85,7 +84,7 @@ class Gaussian:
         transition = zeros(size)
         add_scaled(transition, row, -1.0)
         transition[index] = 0.0
-        self.transform(vec[i64]([index]), vec[i64](range(size)), [transition], vec[float]([variance]))
+        self.transform(vec[i64]([index]), vec[i64](range(size)), transition, vec[float]([variance]))
         self.mean[index] += value
         if self.bias is not None:
             for k in range(len(self.bias.score)):
@@ -130,7 +129,7 @@ class Gaussian:
         scale_stretch(column, 0, len(column), keep)
         add_scaled(column, self.column(source), factor)
         column[target] = keep * column[target] + factor * column[source]
-        set_column(self.triangle, target, column)
+        set_column(self.triangle, len(column), target, column, 0)
         if self.bias is not None:
             self.bias.combine(target, keep, source, factor)
 
@@ -143,30 +142,31 @@ class Gaussian:
         if self.bias is not None:
             self.bias.fade(index, keep)
 
-    def transform(self, targets: vec[i64], sources: vec[i64], transition: Matrix, noise: Vector) -> None:
-        """Replace some states by `transition` times others, plus noise, whose covariance is a triangle."""
+    def transform(self, targets: vec[i64], sources: vec[i64], shares: Vector, noise: Vector) -> None:
+        """Replace some states by sums of others, plus noise, whose covariance is a triangle.
+
+        `shares` is the transposed transition: it has a row for each source, and a column for each target.
+        """
         if self.bias is not None:
-            self.bias.transform(targets, sources, transition)
-        size, count, triangle = len(self.mean), len(sources), self.triangle
-        means, columns = zeros(count), zeros(count * size)
+            self.bias.transform(targets, sources, shares)
+        size, count, made, triangle = len(self.mean), len(sources), len(targets), self.triangle
+        old_means, old_rows = zeros(count), zeros(count * size)
         for k in range(count):
-            means[k] = self.mean[sources[k]]
-            copy_column(columns, k * size, triangle, size, sources[k])
-        among_targets = noise[:]
-        with_sources = zeros(count)
-        for i, row in enumerate(transition):
-            cross = zeros(size)
+            old_means[k] = self.mean[sources[k]]
+            copy_column(old_rows, k * size, triangle, size, sources[k])
+        means, rows = zeros(made), zeros(made * size)
+        add_product(means, 1, old_means, shares, count, 1.0)
+        add_product(rows, made, shares, old_rows, count, 1.0)
+        with_sources, among_targets = zeros(count * made), zeros(made * made)
+        for i in range(made):
             for k in range(count):
-                add_row(cross, columns, k, row[k])
-            self.mean[targets[i]] = inner(row, means)
-            set_column(triangle, targets[i], cross)
-            for k in range(count):
-                with_sources[k] = cross[sources[k]]
-            for m in range(i + 1):
-                among_targets[triangle_index(i, m)] += inner(transition[m], with_sources)
-        for k in range(len(targets)):
-            for j in range(k + 1):
-                triangle[triangle_index(targets[k], targets[j])] = among_targets[triangle_index(k, j)]
+                with_sources[k * made + i] = rows[i * size + sources[k]]
+        add_product(among_targets, made, shares, with_sources, count, 1.0)
+        for i in range(made):
+            self.mean[targets[i]] = means[i]
+            for j in range(i + 1):  # the rows of the later targets overwrite the rest
+                rows[i * size + targets[j]] = among_targets[i * made + j] + noise[triangle_index(i, j)]
+            set_column(triangle, size, targets[i], rows, i * size)
 
     def turn(self, x: int, cos: float, sin: float) -> None:
         """Restate the vector in states `x` and `x + 1` in axes that are turned."""

@@ -78,14 +78,9 @@ def add_stretch(
         target[start + k] = target[start + k] + factor * source[source_start + k]
 
 
-def add_row(target: Vector, matrix: Vector, row: i64, factor: float) -> None:
-    """Add a multiple of one row of a matrix that is as wide as the target."""
-    add_stretch(target, 0, matrix, row * len(target), len(target), factor)
-
-
 def add_scaled(target: Vector, source: Vector, factor: float) -> None:
     """Over the length of the target."""
-    add_row(target, source, 0, factor)
+    add_stretch(target, 0, source, 0, len(target), factor)
 
 
 def triangle_index(i: i64, j: i64) -> i64:
@@ -107,6 +102,25 @@ def add_outer(matrix: Vector, left: Vector, right: Vector, factor: float) -> Non
         start, own = i * width, factor * left[i]
         for j in range(width):
             matrix[start + j] = matrix[start + j] + own * right[j]
+
+
+def add_product(matrix: Vector, height: i64, left: Vector, right: Vector, depth: i64, factor: float) -> None:
+    """Add a multiple of left^T right, over the first `depth` rows of both. Many of `left` may be zero."""
+    if height == 0:
+        return
+    width = len(matrix) // height
+    _require(height > 0 and _holds(left, 0, depth * height) and len(right) == depth * width)
+    for i in range(height):
+        start = i * width
+        for k in range(0, depth - 2, 3):  # three rows at a time spare most of the loads and stores
+            at, row = k * height + i, k * width
+            a, b, c = factor * left[at], factor * left[at + height], factor * left[at + 2 * height]
+            if a != 0.0 or b != 0.0 or c != 0.0:
+                for j in range(width):
+                    added = a * right[row + j] + b * right[row + width + j] + c * right[row + 2 * width + j]
+                    matrix[start + j] = matrix[start + j] + added
+        for k in range(depth - depth % 3, depth):
+            add_stretch(matrix, start, right, k * width, width, factor * left[k * height + i])
 
 
 def add_square(triangle: Vector, direction: Vector, factor: float) -> None:
@@ -158,13 +172,13 @@ def scale_column(triangle: Vector, size: i64, column: i64, factor: float) -> Non
         at += i + 1
 
 
-def set_column(triangle: Vector, column: i64, source: Vector) -> None:
-    _require(_has_column(triangle, len(source), column))
+def set_column(triangle: Vector, size: i64, column: i64, source: Vector, start: i64) -> None:
+    _require(_has_column(triangle, size, column) and _holds(source, start, size))
     at = triangle_index(column, 0)
-    copy_stretch(triangle, at, source, 0, column)
+    copy_stretch(triangle, at, source, start, column)
     at += column
-    for i in range(column, len(source)):
-        triangle[at] = source[i]
+    for i in range(column, size):
+        triangle[at] = source[start + i]
         at += i + 1
 
 
@@ -175,7 +189,10 @@ def cholesky(triangle: Vector) -> Vector:
     row: i64 = 0
     while row < len(lower):
         _require(_holds(lower, row, i + 1))
-        _substitute(lower, lower, row, i)
+        above: i64 = 0
+        for j in range(i):
+            lower[row + j] = (lower[row + j] - _inner(lower, row, lower, above, j)) / lower[above + j]
+            above += j + 1
         diagonal = lower[row + i]
         # Rounding must not make a pivot vanish.
         lower[row + i] = math.sqrt(max(diagonal - _inner(lower, row, lower, row, i), 1e-14 * diagonal))
@@ -184,35 +201,37 @@ def cholesky(triangle: Vector) -> Vector:
     return lower
 
 
-def forward(lower: Vector, right: Vector) -> Vector:
-    """Solves L x = `right`."""
-    solution = right[:]
-    _substitute(lower, solution, 0, len(solution))
-    return solution
-
-
-def _substitute(lower: Vector, numbers: Vector, start: i64, count: i64) -> None:
-    _require(_holds(numbers, start, count) and triangle_index(count, 0) <= len(lower))
-    row: i64 = 0
-    for i in range(count):
-        known = 0.0
+def solve_forward(lower: Vector, rows: Vector, size: i64) -> None:
+    """Turn a matrix of `size` rows, or a vector, into L^-1 times itself."""
+    width = _width(lower, rows, size)
+    for i in range(size):
+        at, start = triangle_index(i, 0), i * width
         for j in range(i):
-            known += numbers[start + j] * lower[row + j]
-        numbers[start + i] = (numbers[start + i] - known) / lower[row + i]
-        row += i + 1
+            add_stretch(rows, start, rows, j * width, width, -lower[at + j])
+        scale_stretch(rows, start, width, 1.0 / lower[at + i])
 
 
-def backward(lower: Vector, right: Vector) -> Vector:
-    """Solves L^T x = `right`."""
-    _require(len(lower) == triangle_index(len(right), 0))
-    solution = right[:]
-    for i in range(len(solution) - 1, -1, -1):
-        row = triangle_index(i, 0)
-        found = solution[i] / lower[row + i]
-        solution[i] = found
+def solve_backward(lower: Vector, rows: Vector, size: i64) -> None:
+    """The same with L^T."""
+    width = _width(lower, rows, size)
+    for i in range(size - 1, -1, -1):
+        at, start = triangle_index(i, 0), i * width
+        scale_stretch(rows, start, width, 1.0 / lower[at + i])
         for j in range(i):
-            solution[j] = solution[j] - lower[row + j] * found
-    return solution
+            add_stretch(rows, j * width, rows, start, width, -lower[at + j])
+
+
+def _width(lower: Vector, rows: Vector, size: i64) -> i64:
+    _require(size >= 0 and len(lower) == triangle_index(size, 0))
+    return len(rows) // size if size else 0
+
+
+def solution(lower: Vector, right: Vector) -> Vector:
+    """Solves L L^T x = `right`."""
+    found = right[:]
+    solve_forward(lower, found, len(found))
+    solve_backward(lower, found, len(found))
+    return found
 
 
 def inverse(lower: Vector, size: i64) -> Matrix:
@@ -221,5 +240,5 @@ def inverse(lower: Vector, size: i64) -> Matrix:
     for i in range(size):
         axis = zeros(size)
         axis[i] = 1.0
-        rows.append(backward(lower, forward(lower, axis)))
+        rows.append(solution(lower, axis))
     return rows

@@ -9,10 +9,9 @@ from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr
 
 from flightgeo.estimation.filter.matrices import (
-    Matrix,
     Vector,
     add_outer,
-    add_row,
+    add_product,
     add_scaled,
     add_square,
     add_stretch,
@@ -56,9 +55,7 @@ class SeparateBias:
     def signature(self, row: Vector, states: i64) -> Vector:
         """What each bias adds to a row's innovation: its direct part, less what its pull predicts."""
         signature = row[states:] if len(row) > states else zeros(len(self.score))
-        for j in range(states):
-            if row[j] != 0.0:
-                add_row(signature, self.pulls, j, -row[j])
+        add_product(signature, 1, row, self.pulls, states, -1.0)
         return signature
 
     def correct(self, signature: Vector, direction: Vector, step: float, shrink: float) -> None:
@@ -75,12 +72,12 @@ class SeparateBias:
     def fade(self, state: i64, keep: float) -> None:
         scale_stretch(self.pulls, state * len(self.score), len(self.score), keep)
 
-    def transform(self, targets: vec[i64], sources: vec[i64], transition: Matrix) -> None:
-        count, before = len(self.score), self._rows(sources)
-        for i, row in enumerate(transition):
-            self.fade(targets[i], 0.0)
-            for k in range(len(sources)):
-                add_stretch(self.pulls, targets[i] * count, before, k * count, count, row[k])
+    def transform(self, targets: vec[i64], sources: vec[i64], shares: Vector) -> None:
+        count = len(self.score)
+        rows = zeros(len(targets) * count)
+        add_product(rows, len(targets), shares, self._rows(sources), len(sources), 1.0)
+        for i in range(len(targets)):
+            copy_stretch(self.pulls, targets[i] * count, rows, i * count, count)
 
     def select(self, sources: vec[i64]) -> None:
         self.pulls = self._rows(sources)

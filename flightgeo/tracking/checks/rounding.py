@@ -3,9 +3,12 @@
 import math
 from typing import Final
 
+from mypy_extensions import i64
+
 _BILLION: Final = 10**9
-# Decimal digits and binary ones leave steps that divide this.
-_ROUND: Final = 2**20 * 5**9
+# Decimal digits and binary ones leave steps that divide the product of these.
+_MOST_TWOS: Final = 2**20
+_MOST_FIVES: Final = 5**9
 _FINEST_FRACTION: Final = 26
 SIGMAS_A_STEP: Final = math.sqrt(12.0)
 # Log odds against chance, at which rounding is allowed for, and at which it is reported.
@@ -49,10 +52,10 @@ def frequency_step_mhz(freq_hz: float) -> float:
     return _round_divisor(millihertz) if abs(freq_hz * 1e3 - millihertz) < 1e-3 else 0.0
 
 
-def _round_divisor(value: int) -> float:
-    """Its greatest common divisor with `_ROUND`. Compiled, this is far quicker than `math.gcd`."""
-    divisor = 1
-    for factor in (2, 5):
-        while value % (divisor * factor) == 0 and _ROUND % (divisor * factor) == 0:
-            divisor *= factor
-    return float(divisor)
+def _round_divisor(value: i64) -> float:
+    """Its greatest common divisor with the roundest step. Compiled, this is far quicker than `math.gcd`."""
+    divisor = min(value & -value or _MOST_TWOS, _MOST_TWOS)
+    fives: i64 = 1
+    while fives < _MOST_FIVES and value % (5 * fives) == 0:
+        fives *= 5
+    return float(divisor * fives)

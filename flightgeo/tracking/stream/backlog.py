@@ -3,6 +3,8 @@
 from collections import deque
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.estimation.filter.pulse import Pulse
 from flightgeo.tracking.stream.clock import Moment
 
@@ -10,6 +12,7 @@ from flightgeo.tracking.stream.clock import Moment
 ESTABLISHED_PULSES: Final = 5
 
 
+@mypyc_attr(acyclic=True)
 class DuePulse:
     """It carries its satellites' states and the stream's time, so a delay changes nothing of its result."""
 

@@ -7,6 +7,8 @@ present time, or else their silence, so that a divided formation cannot pull it 
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 SECOND_NS: Final = 10**9
 # Two stamps this close agree, and a stamp this far behind is no longer merely late.
 AGREEMENT_NS: Final = 600 * SECOND_NS
@@ -17,6 +19,7 @@ SILENT_NS: Final = 60 * SECOND_NS
 UNKNOWN: Final = -1
 
 
+@mypyc_attr(acyclic=True)
 class Moment:
     """The stream's time, the number of its era, and the time at which that era began."""
 

@@ -3,6 +3,8 @@
 import math
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.tracking.stream.clock import SECOND_NS
 from flightgeo.tracking.stream.formation import Formation, baseline_ns, doppler_spread
 
@@ -19,6 +21,7 @@ _ECHO_COST: Final = -1e30
 _AGREEMENT_COST: Final = -1e11
 
 
+@mypyc_attr(acyclic=True)
 class Detection:
     """A frequency of zero means that none was measured."""
 
@@ -30,6 +33,7 @@ class Detection:
         self.freq_sigma_hz = freq_sigma_hz
 
 
+@mypyc_attr(acyclic=True)
 class Group:
     """Two detections of one satellite within `reach_ns` are of the same pulse."""
 

@@ -4,6 +4,8 @@ from bisect import bisect_right
 from sys import intern
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from flightgeo.geometry.body import Body
 from flightgeo.geometry.motion import acceleration, coast, hermite
 from flightgeo.geometry.vectors import Sym3, Vec3, blend, dot, isotropic, norm
@@ -19,6 +21,7 @@ _FARTHEST_M: Final = 2e9
 _FASTEST_MPS: Final = 2e5
 
 
+@mypyc_attr(acyclic=True)
 class State:
     def __init__(
         self,

@@ -93,7 +93,7 @@ def test_a_ripple_keeps_its_matern_correlation_over_many_steps():
     knots = [Knot("S", (40e3 * k, 0.0, 0.0), (4e3, 0.0, 0.0), 10.0 * k) for k in range(11)]
     carried = np.eye(2)
     for old, new in itertools.pairwise(knots):
-        carried = regression([new], [old])[0] @ carried
+        carried = np.reshape(regression([new], [old])[0], (2, 2)).T @ carried
     lengths = np.sqrt(3) * 400e3 / LENGTH_M
     assert carried[0, 0] == pytest.approx((1 + lengths) * np.exp(-lengths), rel=0.01)
 

@@ -48,7 +48,7 @@ def test_a_transform_of_some_states_equals_the_full_transition():
     targets, sources, noise = [4, 1], [1, 2, 4], np.array([[2.0, 0.5], [0.5, 1.0]])
     gaussian = gaussian_of(mean, root @ root.T)
     gaussian.transform(
-        vec[i64](targets), vec[i64](sources), [vector(row) for row in block.tolist()], vector([2.0, 0.5, 1.0])
+        vec[i64](targets), vec[i64](sources), vector(block.T.ravel().tolist()), vector([2.0, 0.5, 1.0])
     )
     transition, added = np.eye(5), np.zeros((5, 5))
     transition[targets] = 0.0

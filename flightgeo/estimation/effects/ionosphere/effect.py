@@ -105,8 +105,8 @@ class Ionosphere(Effect):
             knot = Knot(reception.sat, now.pierce_m, minus(soon.pierce_m, now.pierce_m), pulse.t_ns * 1e-9)
             new.append(knot)
             anchors[knot.sat] = knot.anchor()
-        transition, noise = regression(new, old)
-        hypothesis.state.transform(_states(new, starts), _states(old, starts), transition, noise)
+        shares, noise = regression(new, old)
+        hypothesis.state.transform(_states(new, starts), _states(old, starts), shares, noise)
         hypothesis.anchor(self.name, anchors)
 
     def add_to(self, rows: Rows, hypothesis: Hypothesis, pulse: Pulse) -> None:

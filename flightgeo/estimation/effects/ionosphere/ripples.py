@@ -11,12 +11,12 @@ from typing import Final
 from mypy_extensions import i64, mypyc_attr
 
 from flightgeo.estimation.filter.matrices import (
-    Matrix,
     Vector,
-    backward,
+    add_product,
+    add_stretch,
     cholesky,
-    forward,
-    inner,
+    solve_backward,
+    solve_forward,
     triangle_index,
     zeros,
 )
@@ -50,15 +50,18 @@ def knot_at(sat: str, anchor: tuple[float, ...]) -> Knot:
     return Knot(sat, (anchor[0], anchor[1], anchor[2]), (anchor[3], anchor[4], anchor[5]), anchor[6])
 
 
-def regression(new: list[Knot], old: list[Knot]) -> tuple[Matrix, Vector]:
-    """The transition from the old knots' states to the new ones', and the triangle of its noise."""
-    lower, noise = cholesky(_covariance(old, old)), _covariance(new, new)
-    cross, width = _covariance(new, old), 2 * len(old)
-    whitened = [forward(lower, cross[i * width : (i + 1) * width]) for i in range(2 * len(new))]
-    for i, row in enumerate(whitened):
-        for j in range(i + 1):
-            noise[triangle_index(i, j)] -= inner(row, whitened[j])
-    return [backward(lower, row) for row in whitened], noise
+def regression(new: list[Knot], old: list[Knot]) -> tuple[Vector, Vector]:
+    """The transposed transition from the old knots' states to the new ones', and its noise's triangle."""
+    sources: i64 = 2 * len(old)
+    targets: i64 = 2 * len(new)
+    lower, shares, noise = cholesky(_covariance(old, old)), _covariance(old, new), _covariance(new, new)
+    solve_forward(lower, shares, sources)
+    explained = zeros(targets * targets)
+    add_product(explained, targets, shares, shares, sources, 1.0)
+    for i in range(targets):
+        add_stretch(noise, triangle_index(i, 0), explained, i * targets, i + 1, -1.0)
+    solve_backward(lower, shares, sources)
+    return shares, noise
 
 
 def _covariance(these: list[Knot], those: list[Knot]) -> Vector:
