@@ -13,8 +13,20 @@ from setuptools.command.build_ext import build_ext
 
 POLICY = os.environ.get("FLIGHTGEO_COMPILE", "auto")
 PACKAGES = ("geometry", "terrain", "estimation", "tracking")
-# These are numpy or pydantic code, or mere declarations: compiling gains them nothing.
-INTERPRETED = {"__init__", "archive", "bound", "bounds", "closed_form", "events", "orbits", "settings"}
+# These are numpy, pydantic or msgspec code, or mere declarations: compiling gains them nothing.
+INTERPRETED = {
+    "__init__",
+    "archive",
+    "bound",
+    "bounds",
+    "closed_form",
+    "events",
+    "orbits",
+    "settings",
+    "telemetry",
+}
+# What the service does for each message, besides tracking.
+OF_THE_SERVICE = ("bus", "inputs", "outbox", "pipeline", "store/changes")
 FLAGS = [
     "-ffp-contract=off",  # fused multiply-adds would make results depend on the processor and on this step
     "-fno-math-errno",  # mypyc checks the arguments itself
@@ -44,7 +56,7 @@ def extensions() -> list[Extension]:
         for package in PACKAGES
         for path in sorted(Path("flightgeo", package).rglob("*.py"))
         if path.stem not in INTERPRETED
-    ]
+    ] + [f"flightgeo/service/{module}.py" for module in OF_THE_SERVICE]
     os.environ["MYPYPATH"] = "interfaces"
     checks = ["--config-file=", "--no-site-packages", "--ignore-missing-imports", "--follow-imports=silent"]
     modules = mypycify([*checks, *sources], opt_level="2", debug_level="0", group_name="flightgeo.kernel")

@@ -104,13 +104,15 @@ def every_effect(effort: Effort) -> Iterator[Row]:
     for seed in range(effort.passes // 4):
         pulses = traffic.pulses_of(simulate(scenario, seed))
         earlier, later = pulses[: len(pulses) // 2], pulses[len(pulses) // 2 :]
+        arrays = [heard(pulse) for pulse in later]
         ours = OurEffects(Bank(TrackerSettings().model_for("B")))
         _seconds(ours.update, earlier)
         if len(ours.bank.filters) != 1:
             continue
-        theirs = FilterPyEffects(ours.bank.leader(), [each.sat for each in later[0].receptions])
-        arrays = [heard(pulse) for pulse in later]
+        # Each is timed straight after its own preparation, so that neither starts from the other's caches.
+        start = ours.bank.leader()
         ours_s += _seconds(ours.update, later)
+        theirs = FilterPyEffects(start, [each.sat for each in later[0].receptions])
         theirs_s += _seconds(theirs.update, arrays)
         updates += len(later)
         leader = ours.bank.leader()

@@ -44,10 +44,10 @@ MAX_REPLY_BYTES: Final = 256 * 2**10
 
 # The service's loop, store and recorder
 MAX_BATCH_MESSAGES: Final = 4_096
-MAX_BATCH_S: Final = 0.05
+MAX_BATCH_S: Final = 0.1
 MAX_EVENTS_A_MINUTE: Final = 10
 MAX_JOURNAL_BYTES: Final = 16 * 2**20
-MAX_UNFOLDED_BYTES: Final = 4 * 2**20
+MAX_UNFOLDED_BYTES: Final = 3 * 2**20
 MAX_UNSAVED_BYTES: Final = 32 * 2**20
 MAX_RECORDING_FILE_BYTES: Final = 64 * 2**20
 

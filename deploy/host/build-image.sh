@@ -43,7 +43,7 @@ use_local_base() {
         download=("${PYTHON:-python3}" -m pip download --quiet --disable-pip-version-check --dest "$wheels")
         "${download[@]}" --no-deps --only-binary=:all: --python-version=3.11 -r requirements/build.txt
         "${download[@]}" "${wheel_flags[@]}" "${wheel_pins[@]}"
-        ((${#source_pins[@]} == 0)) || "${download[@]}" --no-deps --no-binary=librt "${source_pins[@]}"
+        ((${#source_pins[@]} == 0)) || "${download[@]}" --no-deps --no-binary=librt,msgspec "${source_pins[@]}"
     ) 9>"$base.lock"
     container=$("${buildah[@]}" from scratch)
     "${buildah[@]}" add --quiet "$container" "$base" / >/dev/null

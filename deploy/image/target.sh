@@ -23,7 +23,7 @@ if [[ $machine == armv7l ]]; then
         [pyzmq]='python3-zmq=24.0.1-*'
         [zstandard]='python3-zstandard=0.20.0-*'
     )
-    cross_built=' librt '
+    cross_built=' librt msgspec '
 fi
 debian_packages+=("${without_wheels[@]}")
 

@@ -6,7 +6,7 @@ from flightgeo.geometry.body import Body, east_north
 from flightgeo.geometry.vectors import Vec3, cross, dot, plus_scaled, scaled, unit
 
 
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Site:
     """Offsets from a site are metres along `first`, `second` and `up`, and follow the curved surface.
 

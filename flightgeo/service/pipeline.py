@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final
 
-import msgpack
+import msgspec
 
 from flightgeo.limits import MAX_MESSAGE_BYTES
 from flightgeo.service import events
@@ -17,10 +17,11 @@ from flightgeo.service.settings import Settings
 from flightgeo.service.store.rows import Progress, StoredFix
 from flightgeo.service.store.store import Store
 from flightgeo.service.systemd import Notifier
+from flightgeo.tracking import telemetry
 from flightgeo.tracking.events import EventKind, Output, event
 from flightgeo.tracking.tracker import Tracker
 from flightgeo.tracking.tracks.cache import describe
-from flightgeo_interfaces.codec import TELEMETRY, MessageError, decode_as
+from flightgeo_interfaces.codec import MessageError
 
 if TYPE_CHECKING:
     from flightgeo.service.recording.recorder import Recorder
@@ -34,8 +35,7 @@ class Pipeline:
     def __init__(self, settings: Settings, state: Path, record: Path | None, notifier: Notifier) -> None:
         self.health = Health(settings)
         self._settings = settings
-        self._pack = msgpack.Packer().pack
-        self._pack_fix = msgpack.Packer(strict_types=True).pack  # spared a slow test of each list
+        self._pack = msgspec.msgpack.Encoder().encode
         self._reports: list[tuple[EventKind, dict[str, Any]]] = []
         self._unpublished: list[tuple[bytes, bytes]] = []
         self.recorder: Recorder | None = None
@@ -63,7 +63,7 @@ class Pipeline:
     def take(self, frames: list[bytes]) -> bool:
         """Handle one message from the bus. Returns whether it was well formed."""
         try:
-            message = decode_as(frames, TELEMETRY, MAX_MESSAGE_BYTES)
+            message = telemetry.read(frames, MAX_MESSAGE_BYTES)
         except MessageError as error:
             self.reject(error.cause, str(error))
             return False
@@ -169,7 +169,7 @@ class Pipeline:
 
     def _queue(self, outputs: list[Output]) -> None:
         for topic, fields in outputs:
-            frames = topic.encode(), (self._pack_fix if topic == "fix" else self._pack)(fields)
+            frames = topic.encode(), self._pack(fields)
             if topic == "fix":
                 self.health.fixes += 1
                 self.store.save_fix(StoredFix(fields["seq"], fields["emitter"], frames[1]))

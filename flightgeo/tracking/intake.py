@@ -17,6 +17,7 @@ from flightgeo.tracking.stream.formation import Formation
 from flightgeo.tracking.stream.grouping import Grouper
 from flightgeo.tracking.stream.groups import UNNAMED, Detection, Group
 from flightgeo.tracking.stream.navigation import State
+from flightgeo.tracking.telemetry import PlainToa
 from flightgeo.tracking.tracks.cache import Tracks, describe
 from flightgeo_interfaces.telemetry import Nav, Toa
 
@@ -58,7 +59,7 @@ class Intake:
         self._release(self.grouper.navigated())
         self._keep_time(satellite.name, state.t_ns, is_new)
 
-    def take_detection(self, toa: Toa) -> None:
+    def take_detection(self, toa: Toa | PlainToa) -> None:
         emitter = toa.emitter or UNNAMED
         detection = Detection(toa.sat, toa.t_ns, toa.sigma_ns, 0.0, 0.0)
         freq_hz = toa.freq_hz

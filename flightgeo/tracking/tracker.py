@@ -20,6 +20,7 @@ from flightgeo.tracking.stream.backlog import Backlog, DuePulse
 from flightgeo.tracking.stream.clock import UNKNOWN, Moment, StreamClock
 from flightgeo.tracking.stream.groups import UNNAMED
 from flightgeo.tracking.stream.snapshot import pack_stream, unpack_stream
+from flightgeo.tracking.telemetry import PlainToa
 from flightgeo.tracking.tracks.archive import Archive, MemoryArchive
 from flightgeo.tracking.tracks.association import Association
 from flightgeo.tracking.tracks.cache import Tracks, describe
@@ -78,9 +79,9 @@ class Tracker:
         """Whether input should wait until `work` has made room."""
         return not self._backlog.is_empty() and self._waiting_detections() >= MAX_WAITING_DETECTIONS
 
-    def handle(self, message: Nav | Toa) -> list[Output]:
+    def handle(self, message: Nav | Toa | PlainToa) -> list[Output]:
         before_ns = self._clock.now_ns
-        if isinstance(message, Toa):
+        if isinstance(message, (PlainToa, Toa)):
             self._intake.take_detection(message)
         else:
             satellites = self._intake.formation.satellites

@@ -6,6 +6,9 @@ from typing import Annotated, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 MAX_NAME_LENGTH = 256
+MAX_SIGMA_NS = 1e8
+MAX_FREQ_HZ = 1e15
+MAX_FREQ_SIGMA_HZ = 1e12
 
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
 TimeNs = Annotated[int, Field(ge=0, lt=2**63, description="Nanoseconds of GPS time since 1980-01-06")]
@@ -50,10 +53,10 @@ class Toa(Strict):
 
     sat: Name
     t_ns: TimeNs
-    sigma_ns: Annotated[float, Field(gt=0, le=1e8)]
+    sigma_ns: Annotated[float, Field(gt=0, le=MAX_SIGMA_NS)]
     emitter: Name | None = None
-    freq_hz: Annotated[float, Field(ge=-1e15, le=1e15)] | None = None
-    freq_sigma_hz: Annotated[float, Field(gt=0, le=1e12)] | None = None
+    freq_hz: Annotated[float, Field(ge=-MAX_FREQ_HZ, le=MAX_FREQ_HZ)] | None = None
+    freq_sigma_hz: Annotated[float, Field(gt=0, le=MAX_FREQ_SIGMA_HZ)] | None = None
 
 
 def _check_covariance(matrix: list[list[float]]) -> None:

@@ -58,7 +58,7 @@ _BODY: Final = b"body"
 
 
 def plain(record: Any) -> Any:
-    """The `default` hook with which msgpack packs a bank."""
+    """The hook with which a msgpack encoder packs a bank."""
     tag = _TAGS.get(type(record))
     if tag is not None:
         return {tag: values(record)}

@@ -182,9 +182,8 @@ def set_column(triangle: Vector, size: i64, column: i64, source: Vector, start: 
         at += i + 1
 
 
-def cholesky(triangle: Vector) -> Vector:
-    """The lower triangle L for which L L^T is the symmetric matrix."""
-    lower = triangle[:]
+def cholesky(lower: Vector) -> Vector:
+    """Turns a symmetric matrix into the lower triangle L for which L L^T is that matrix, and returns it."""
     i: i64 = 0
     row: i64 = 0
     while row < len(lower):

@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Final
 
-import msgpack
+import msgspec
 
 from flightgeo.limits import MAX_JOURNAL_BYTES
 from flightgeo.service.folders import FolderLock
@@ -28,6 +28,7 @@ _MARK: Final = b"\xffjnl"  # No name can hold it, as it is not UTF-8.
 _HEADER: Final = struct.Struct("<4sII")  # the mark, and the length and checksum of a msgpack list
 # A fold needs room for its banks twice over, and frees the journal only afterwards.
 _SHARE_OF_FREE_SPACE: Final = 1 / 8
+_RECORDS_A_WRITE: Final = 16  # so that a large commit is not copied whole once more
 
 
 class Journal:
@@ -39,7 +40,7 @@ class Journal:
         self._path = lock.folder / JOURNAL_NAME
         self._seed = zlib.crc32(body.encode())  # A record of another planet fails its checksum.
         self._sync_always = sync_always
-        self._pack = msgpack.Packer().pack
+        self._pack = msgspec.msgpack.Encoder().encode
         self._file: int | None = None
         self._size_bytes = self._synced_bytes = 0
         self._room_bytes: float = MAX_JOURNAL_BYTES
@@ -72,14 +73,16 @@ class Journal:
         """One commit. After a failure, or after `read`, it takes no more until `remove`."""
         records = [self._record(_fields(name, each)) for name, each in changes.items()]
         head = self._record((sum(map(len, records)), base, progress))
-        data = memoryview(b"".join([head, *records]))
         if self._file is None:
             self._file = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o640)
             self._measure_room(self._file)
-        while data:
-            written = os.write(self._file, data)
-            self._size_bytes += written
-            data = data[written:]
+        records.insert(0, head)
+        for first in range(0, len(records), _RECORDS_A_WRITE):
+            data = memoryview(b"".join(records[first : first + _RECORDS_A_WRITE]))
+            while data:
+                written = os.write(self._file, data)
+                self._size_bytes += written
+                data = data[written:]
         if self._sync_always:
             self.sync()
         self.base, self.progress = base, progress
@@ -115,7 +118,7 @@ class Journal:
         self._room_bytes = min(MAX_JOURNAL_BYTES, _SHARE_OF_FREE_SPACE * disk.f_bavail * disk.f_frsize)
 
     def _record(self, fields: tuple[Any, ...]) -> bytes:
-        packed: bytes = self._pack(fields)
+        packed = self._pack(fields)
         return _HEADER.pack(_MARK, len(packed), zlib.crc32(packed, self._seed)) + packed
 
     def _records(self, data: bytes) -> Iterator[tuple[int, int, list[Any]]]:
@@ -126,7 +129,7 @@ class Journal:
             end = start + _HEADER.size + size
             packed = view[start + _HEADER.size : end]
             if 0 < size == len(packed) and zlib.crc32(packed, self._seed) == checksum:
-                yield start, end, msgpack.unpackb(packed)
+                yield start, end, msgspec.msgpack.decode(packed)
                 start = end
             else:
                 start += 1

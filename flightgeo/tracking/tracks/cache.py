@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from typing import Any
 
-import msgpack
+import msgspec
 
 from flightgeo.estimation.bank.conversion import without_pulses
 from flightgeo.estimation.bank.stored import plain
@@ -28,7 +28,7 @@ class Tracks:
         self._cached: OrderedDict[str, Track] = OrderedDict()  # least recently updated first
         self._unsaved: dict[str, Track] = {}
         self._bytes = 0
-        self._pack: Any = msgpack.Packer(default=plain).pack
+        self._pack: Any = msgspec.msgpack.Encoder(enc_hook=plain).encode
 
     def __len__(self) -> int:
         return len(self._cached)

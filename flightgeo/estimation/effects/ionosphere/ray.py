@@ -19,7 +19,7 @@ _BELOW_RECEIVER: Final = 0.85
 _LEAST_HEIGHT_M: Final = 50e3
 
 
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Ray:
     """`slant` is its content over the vertical content, and `by_height` what a higher layer adds to that.
 
