@@ -7,9 +7,7 @@ import os
 import signal
 import sys
 from importlib.metadata import version
-
-from flightgeo_interfaces.errors import InputError
-from flightgeo_interfaces.names import printable
+from importlib.util import find_spec
 
 # Each is a module of this package, with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {
@@ -45,10 +43,17 @@ def main() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal can show every name
     name = sys.argv[1] if len(sys.argv) > 1 else ""
+    if name == "run":
+        _leave_out_openssl()
+    from flightgeo_interfaces.errors import InputError  # Only now, as these bring pydantic.
+    from flightgeo_interfaces.names import printable
+
     try:
         return _dispatch(name)
     except InputError as error:
-        print(f"flightgeo {name}: {_readable(error)}", file=sys.stderr)
+        # A refusal may quote a file or a name, which must not steer the terminal.
+        readable = "\n".join(printable(line) for line in str(error).split("\n"))
+        print(f"flightgeo {name}: {readable}", file=sys.stderr)
         return EXIT_REFUSED
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in GROUND_MODULES:
@@ -67,9 +72,10 @@ def main() -> int:
         return 128 + signal.SIGINT
 
 
-def _readable(error: InputError) -> str:
-    """A refusal may quote a file or a name, which must not steer the terminal."""
-    return "\n".join(printable(line) for line in str(error).split("\n"))
+def _leave_out_openssl() -> None:
+    """pydantic imports `hmac`, which would load 3.5 MB that the service never uses."""
+    if find_spec("_sha2") or find_spec("_sha512"):  # Python's own hashes, which a few builds lack
+        sys.modules.setdefault("_hashlib", None)  # type: ignore[arg-type]
 
 
 def _dispatch(chosen: str) -> int:

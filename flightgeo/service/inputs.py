@@ -121,7 +121,7 @@ class Inputs:
         self.is_closed = False  # Only what has been read ahead is still handed out.
         self._silent_after_s = settings.silent_after_s
         self._report = report
-        self._waiting: deque[tuple[list[bytes], int]] = deque()  # each with its size
+        self._waiting: deque[list[bytes]] = deque()
         self._waiting_bytes = 0
         self._read_due_s = 0.0
 
@@ -141,8 +141,8 @@ class Inputs:
                 self.read_ahead()
                 if not waiting:
                     return
-            frames, size_bytes = waiting.popleft()
-            self._waiting_bytes -= size_bytes
+            frames = waiting.popleft()
+            self._waiting_bytes -= _size_bytes(frames)
             yield frames
             if (now_s := time.monotonic()) > deadline_s:
                 return
@@ -159,9 +159,8 @@ class Inputs:
                 break
             link = turns.popleft()
             if (frames := link.receive()) is not None:
-                size_bytes = sum(map(len, frames))
-                waiting.append((frames, size_bytes))
-                self._waiting_bytes += size_bytes
+                waiting.append(frames)
+                self._waiting_bytes += _size_bytes(frames)
                 link.spoke_s, link.has_spoken = now_s, True
                 turns.append(link)
         if turns:  # The next call begins with those that were kept waiting.
@@ -194,3 +193,7 @@ class Inputs:
             }
             for link in sorted(self.links, key=lambda link: link.endpoint)
         }
+
+
+def _size_bytes(frames: list[bytes]) -> int:
+    return sum(len(frame) for frame in frames)

@@ -33,6 +33,6 @@ def read(frames: Sequence[bytes], max_bytes: int) -> telemetry.Nav | telemetry.T
     if len(frames) == 2 and frames[0] == b"toa" and len(frames[1]) <= max_bytes:
         try:
             return _read_plain_toa(frames[1])
-        except ValueError:
+        except ValueError:  # which covers msgspec's own errors
             pass
     return decode_as(frames, TELEMETRY, max_bytes)

@@ -1,12 +1,15 @@
 """Makes a store and a recording with today's formats. Run it for each new version; commit the folder.
 
 PYTHONPATH=tests python tests/formats/freeze.py tests/formats/v2
+
+A name that ends in "-killed" gets the store as a kill leaves it: with a journal, and with later pulses.
 """
 
 import json
 import os
 import shutil
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +54,12 @@ def telemetry():
     return by_time(PAPER.navs(np.arange(-4.0, 102.0, 5.0), rng) + toas)
 
 
+def copy_store(state, folder):
+    for name in ("banks.sqlite", "banks.journal"):
+        if (state / name).exists():
+            shutil.copy(state / name, folder)
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]).resolve()
     folder.mkdir()
@@ -58,10 +67,15 @@ if __name__ == "__main__":
         os.chdir(bench.folder)  # relative endpoints keep local paths out of the recording
         bench.input, bench.output = "ipc://in", "ipc://out"
         bench.start()
-        bench.send(to_map(message) for message in telemetry())
+        for message in telemetry():
+            bench.send([to_map(message)])
+            time.sleep(0.05)  # so that each pulse has its own commit
         fixes = bench.fixes(21)
+        if folder.name.endswith("-killed"):
+            copy_store(bench.state, folder)
         bench.stop()
-        shutil.copy(bench.state / "banks.sqlite", folder)
+        if not folder.name.endswith("-killed"):
+            copy_store(bench.state, folder)
         shutil.copy(next(bench.recordings.glob("*.mcap")), folder / "recording.mcap")
     (folder / "settings.toml").write_text(SETTINGS.lstrip())
     summaries = [[fix["emitter"], fix["t_ns"], fix["pulses"], fix["mean"]] for fix in fixes]

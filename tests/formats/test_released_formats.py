@@ -32,7 +32,8 @@ def test_a_store_opens_with_every_bank_and_carries_on(folder):
     latest = {summary[0]: summary for summary in published(folder)}
     with Bench((folder / "settings.toml").read_text()) as bench:
         bench.state.mkdir()
-        shutil.copy(folder / "banks.sqlite", bench.state)
+        for path in folder.glob("banks.*"):
+            shutil.copy(path, bench.state)
         bench.start()
         with bench.controller() as controller:
             assert len(list(controller.emitters())) == len(latest) == 5

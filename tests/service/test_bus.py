@@ -26,10 +26,10 @@ def test_malformed_messages_are_counted_and_logged_and_change_no_fix(running):
         *[{**early, "sigma_ns": -1.0}] * 1_000,
     ]
     padded = [{**message, "padding": bytes(64 * 2**10)} for message in rest]
-    running.send(first + malformed + padded)
+    running.send(first + malformed + [[b"nav"]] + padded)  # The lone frame must not take the next with it.
     assert running.fixes(PULSES) == unbroken_fixes(one_pass())
     rejected = {cause: count for cause, count in running.status().rejected.items() if count}
-    assert rejected == {"frames": 3, "topic": 1, "encoding": 1, "oversize": 1, "fields": 1_000}
+    assert rejected == {"frames": 4, "topic": 1, "encoding": 1, "oversize": 1, "fields": 1_000}
     reasons = [entry["reason"] for entry in running.log() if entry.get("cause") == "fields"]
     assert len(reasons) == limits.MAX_EVENTS_A_MINUTE and "sigma_ns" in reasons[0]
 

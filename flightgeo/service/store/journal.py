@@ -28,7 +28,7 @@ _MARK: Final = b"\xffjnl"  # No name can hold it, as it is not UTF-8.
 _HEADER: Final = struct.Struct("<4sII")  # the mark, and the length and checksum of a msgpack list
 # A fold needs room for its banks twice over, and frees the journal only afterwards.
 _SHARE_OF_FREE_SPACE: Final = 1 / 8
-_RECORDS_A_WRITE: Final = 16  # so that a large commit is not copied whole once more
+_RECORDS_A_WRITE: Final = 16
 
 
 class Journal:
@@ -71,14 +71,15 @@ class Journal:
 
     def append(self, base: int, changes: dict[str, Change], progress: Progress) -> None:
         """One commit. After a failure, or after `read`, it takes no more until `remove`."""
-        records = [self._record(_fields(name, each)) for name, each in changes.items()]
-        head = self._record((sum(map(len, records)), base, progress))
+        records = [_fields(name, each) for name, each in changes.items()]
+        # Packing twice costs little, and spares the memory for a copy of the whole commit.
+        size_bytes = sum(_HEADER.size + len(self._pack(fields)) for fields in records)
+        records.insert(0, (size_bytes, base, progress))
         if self._file is None:
             self._file = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o640)
             self._measure_room(self._file)
-        records.insert(0, head)
         for first in range(0, len(records), _RECORDS_A_WRITE):
-            data = memoryview(b"".join(records[first : first + _RECORDS_A_WRITE]))
+            data = memoryview(b"".join(map(self._record, records[first : first + _RECORDS_A_WRITE])))
             while data:
                 written = os.write(self._file, data)
                 self._size_bytes += written

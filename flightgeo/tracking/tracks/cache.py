@@ -60,8 +60,7 @@ class Tracks:
         return track if data is None else self.unpack(emitter, data)
 
     def pack(self, track: Track, aside: list[BankAside]) -> bytes:
-        data: bytes = self._pack(pack_track(track, aside))
-        return data
+        return bytes(memoryview(self._pack(pack_track(track, aside))))  # without the room that it grew in
 
     def unpack(self, emitter: str, data: bytes) -> Track:
         track = unpack_track(emitter, data, self.model_for(emitter))

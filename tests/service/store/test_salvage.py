@@ -115,6 +115,30 @@ def test_a_flipped_bit_in_the_journal_is_reported_and_costs_one_update_at_most(f
             assert store.events == {}
 
 
+def test_a_bank_that_grows_is_journalled_by_its_end_and_damage_never_mixes_two_of_them(tmp_path):
+    """The whole banks are of one size, so only a checksum can tell which one an end follows."""
+    state, killed, versions = tmp_path / "state", tmp_path / "killed", []
+    with opened(state) as store:
+        for pulses in range(8):
+            track = bank(9, pulses)
+            if pulses not in (0, 1, 5):
+                track = track._replace(data=store.at_hand("E9") + b"end %d" % pulses)
+            publish(store, track)
+            versions.append(track)
+        shutil.copytree(state, killed)
+    journal = (killed / JOURNAL_NAME).read_bytes()
+    assert len(journal) < 3.3 * len(bank(9).data)
+    with opened(shutil.copytree(killed, tmp_path / "sound")) as store:
+        assert (store.fetch("E9"), store.events) == (versions[-1], {})
+    for hit, left in ((b"end 3", 7), (versions[5].data[:9], 4), (b"end 6", 5), (b"end 7", 6)):
+        with opened(flipped(killed, state, JOURNAL_NAME, 8 * journal.index(hit))) as store:
+            assert (store.fetch("E9"), list(store.events)) == (versions[left], ["store_damaged"])
+            assert store.fixes(-1, 9)[0].seq == left
+    (killed / JOURNAL_NAME).write_bytes(journal[: journal.index(b"end 3")])
+    with opened(flipped(killed, state, JOURNAL_NAME, 8 * journal.index(versions[1].data[:9]))) as store:
+        assert store.fetch("E9") == versions[0]
+
+
 def test_a_damaged_store_under_a_sound_journal_has_lost_no_commit(folders, tmp_path):
     with opened(flipped(folders["killed"], tmp_path, STORE_NAME, 0)) as store:
         assert (intact(store), list(store.events)) == (BANKS, ["store_damaged"])
