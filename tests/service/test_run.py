@@ -223,7 +223,9 @@ def test_the_flight_process_carries_nothing_that_only_the_ground_the_paper_or_a_
         command=patched("import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))")
     )
     bench.send(one_pass(["named", None]))
-    assert bench.fixes(PULSES) and bench.status() and bench.stop() == 0
+    assert bench.fixes(PULSES) and bench.status()
+    assert "/_hashlib" not in Path(f"/proc/{bench.process.pid}/maps").read_text()
+    assert bench.stop() == 0
     loaded = set((bench.folder / "log").read_text().splitlines()[-1].split())
     assert "zmq" in loaded
     assert not {"asyncio", "flightgeo_sim", "mcap", "numpy", *GROUND_MODULES} & loaded
