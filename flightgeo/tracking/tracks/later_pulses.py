@@ -8,7 +8,7 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from flightgeo.estimation.bank.advance import advance
-from flightgeo.estimation.bank.bank import Bank, SingularGeometry
+from flightgeo.estimation.bank.bank import Bank
 from flightgeo.estimation.calibration.correction import Correction
 from flightgeo.estimation.filter.budget import Budget
 from flightgeo.estimation.filter.pulse import Pulse
@@ -31,7 +31,9 @@ class LaterPulse:
     def taken_into(self, bank: Bank) -> Bank:
         try:
             return advance(bank, self.correction.applied_to(self.pulse))[0]
-        except SingularGeometry:  # only under new settings, which would have dropped it in flight too
+        except (
+            Exception
+        ):  # Only under new settings or code. As in flight, it costs the pulse and not the bank.
             return bank
 
 

@@ -1,12 +1,13 @@
 """A stored track may end in pulses. It must then come back as if it had been stored whole."""
 
+import msgpack
 import numpy as np
 import pytest
 
 from flightgeo import limits
 from flightgeo.geometry.body import EARTH
 from flightgeo.tracking.tracks.archive import MemoryArchive
-from support.sky import BEACON, PAIR, PAPER, Flight, by_time, delayed, is_found
+from support.sky import BEACON, PAIR, PAPER, TEN, Flight, by_time, delayed, is_found
 
 MOVING = {"emitter": {"speed_sigma_mps": 1.0}, "navigation": {"bias_sigma_m": 10.0}}
 CALIBRATED = {
@@ -84,6 +85,15 @@ def test_a_dear_pulse_is_not_left_for_a_reader_to_repeat():
     wild = delayed(delayed(messages, "S1", 10, 10, 9_000), "S2", 15, 15, 9_000)
     list(saving_each_fix(Flight(MOVING, archive), wild))
     assert None in archive.written[1:]
+
+
+def test_a_later_pulse_that_can_no_longer_be_taken_in_costs_only_itself():
+    archive = AppendingArchive()
+    emitter = list(saving_each_fix(Flight(archive=archive), PAPER.one_pass(BEACON, TEN)))[-1]["emitter"]
+    at_the_centre = [{b"rx": [sat, [0.0] * 3, [0.0] * 3, [0.0] * 6, 0.0, 0.0, 1.0]} for sat in ("S1", "S2")]
+    later = msgpack.packb([{b"pulse": [2**61, at_the_centre]}, {b"correction": [{}, {}]}, False, 0])
+    archive.save(archive.tracks[emitter]._replace(data=archive.load(emitter) + later))
+    assert Flight(archive=archive).tracker.latest_fix(emitter)["pulses"] == 10
 
 
 def test_two_pulses_in_one_commit_are_saved_as_a_whole_track():
