@@ -17,7 +17,10 @@ class Outbox:
         state = state or {}
         self.next_seq: dict[str, int] = {"fix": 0, "event": 0, "status": 0, **state.get("next_seq", {})}
         # For each kind of event: when its minute began, how many passed, how many were held back.
-        self._minutes: dict[str, tuple[int, int, int]] = dict(state.get("minutes", {}))
+        self._minutes: dict[str, tuple[int, int, int]] = {
+            kind: (began_ns, passed, held)
+            for kind, (began_ns, passed, held) in state.get("minutes", {}).items()
+        }
 
     def state(self) -> dict[str, Any]:
         """What another outbox needs to carry on from here."""

@@ -1,3 +1,5 @@
+import msgpack
+
 from flightgeo.service.events import MESSAGE_REJECTED
 from flightgeo.service.outbox import Outbox
 from flightgeo.tracking.events import EMITTER_MERGED, SINGULAR_GEOMETRY, event
@@ -18,7 +20,8 @@ def test_each_topic_is_numbered_with_no_gap_for_throttled_events():
 def test_the_next_minutes_first_event_says_how_many_were_held_back():
     outbox = Outbox()
     outbox.stamp(flood(SINGULAR_GEOMETRY))
-    passed = Outbox(outbox.state()).stamp(flood(SINGULAR_GEOMETRY, MINUTE_NS))
+    as_recorded = msgpack.unpackb(msgpack.packb(outbox.state()))
+    passed = Outbox(as_recorded).stamp(flood(SINGULAR_GEOMETRY, MINUTE_NS))
     assert [fields.get("suppressed") for _, fields in passed] == [15] + [None] * 9
 
 

@@ -50,6 +50,14 @@ def short_flight(tmp_path_factory):
     return recordings_in(folder / "recordings")[0], fixes
 
 
+def test_a_kind_of_event_that_came_in_an_earlier_file_replays_too(tmp_path):
+    passes = [one_pass(later_ns=-k * 5_900 * SECOND_NS) for k in range(4)]  # Time goes back three times.
+    fly(tmp_path, [message for each in passes for message in each], max_mb=0.5)
+    playback, fixes, warnings = play(recordings_in(tmp_path / "recordings"))
+    assert len(recordings_in(tmp_path / "recordings")) > 2 and len(fixes) == 4 * PULSES
+    assert (playback.verification.differing, warnings) == (0, [])
+
+
 def test_a_flight_with_a_kill_a_silence_and_commands_replays_bit_for_bit():
     first, rest = split(one_pass(["a", "b"]), 4)
     last = max(index for index, message in enumerate(first) if message["topic"] == "toa")
