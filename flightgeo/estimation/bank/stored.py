@@ -116,11 +116,6 @@ def _revived_layout(data: bytes) -> Layout:
     return layout_of([(effect, owner, count) for effect, owner, count in msgpack.unpackb(data)])
 
 
-@lru_cache(maxsize=256)
-def packed_assumptions(model: Model) -> bytes:
-    return bytes(msgpack.packb(model.assumptions))
-
-
 def check_size(hypothesis: Hypothesis) -> None:
     size, state = hypothesis.layout.size, hypothesis.state
     if len(state.mean) != size or 2 * len(state.triangle) != size * (size + 1):

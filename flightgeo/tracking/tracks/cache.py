@@ -29,6 +29,9 @@ class Tracks:
         self._unsaved: dict[str, Track] = {}
         self._bytes = 0
         self._pack: Any = msgspec.msgpack.Encoder(enc_hook=plain).encode
+        self._packed_assumptions: dict[Model, bytes] = {
+            each: self._pack(each.assumptions) for each in self._models
+        }
 
     def __len__(self) -> int:
         return len(self._cached)
@@ -60,7 +63,8 @@ class Tracks:
         return track if data is None else self.unpack(emitter, data)
 
     def pack(self, track: Track, aside: list[BankAside]) -> bytes:
-        return bytes(memoryview(self._pack(pack_track(track, aside))))  # without the room that it grew in
+        fields = pack_track(track, aside, self._packed_assumptions[track.bank.model])
+        return bytes(memoryview(self._pack(fields)))  # without the room that it grew in
 
     def unpack(self, emitter: str, data: bytes) -> Track:
         track = unpack_track(emitter, data, self.model_for(emitter))

@@ -7,7 +7,7 @@ import msgpack
 from flightgeo.estimation.bank.bank import Bank
 from flightgeo.estimation.bank.conversion import converted
 from flightgeo.estimation.bank.format_1 import bank_of_format_1
-from flightgeo.estimation.bank.stored import packed_assumptions, revived
+from flightgeo.estimation.bank.stored import revived
 from flightgeo.estimation.calibration.correction import Correction
 from flightgeo.estimation.filter.model import Model
 from flightgeo.estimation.filter.pulse import Pulse
@@ -91,7 +91,7 @@ class Track:
         )
 
 
-def pack_track(track: Track, aside: list[BankAside]) -> list[Any]:
+def pack_track(track: Track, aside: list[BankAside], packed_assumptions: bytes) -> list[Any]:
     """For msgpack, with `stored.plain` as its hook."""
     taken, bank = track.taken, track.bank
     return [
@@ -101,7 +101,7 @@ def pack_track(track: Track, aside: list[BankAside]) -> list[Any]:
         taken.firsts_ns,
         taken.spans_ns,
         bank,
-        packed_assumptions(bank.model),
+        packed_assumptions,
         [track.first_ns, track.era_began_ns, track.era],
         [values(other) for other in aside],
         track.correction,
