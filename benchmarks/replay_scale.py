@@ -38,6 +38,7 @@ PULSES_EACH = 33
 PULSE_PERIOD_S = 5.0
 SIGMA_NS = 20
 NAV_STEP_S = 30
+SETTINGS = '[emitter]\naltitude_above = "ellipsoid"\n[atmosphere]\ntroposphere = false\n'  # as simulated
 
 
 class Cost(NamedTuple):
@@ -79,6 +80,7 @@ def main() -> int:
 def replay(paths: list[Path], detections: int) -> Cost:
     """The time is the processor's, which other work on the machine disturbs least."""
     command = [sys.executable, "-P", "-m", "flightgeo", "replay", *map(str, paths)]
+    command += ["--config", str(paths[0].with_name("settings.toml"))]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         assert process.stdout is not None
         fixes = sum(line.startswith(b'{"topic":"fix"') for line in process.stdout)
@@ -95,6 +97,7 @@ def emitter_count(detections: int) -> int:
 
 def write_files(folder: Path, detections: int) -> None:
     folder.mkdir(parents=True, exist_ok=True)
+    (folder / "settings.toml").write_text(SETTINGS)
     rows = sorted(simulate(emitter_count(detections)))
     with (folder / "pass.csv").open("w") as table:
         table.write("time,sat,sigma_ns,emitter\n")
