@@ -18,7 +18,7 @@ VECTOR = RVec(float_rprimitive)
 
 
 @specialize_function("flightgeo.estimation.records.clone")
-def clone_in_place(builder: IRBuilder, call: CallExpr, _: RefExpr) -> Value | None:
+def clone_inline(builder: IRBuilder, call: CallExpr, _: RefExpr) -> Value | None:
     """Where a record's class is known, call its constructor with its fields, and box none of them."""
     kind = builder.node_type(call.args[0])
     if not isinstance(kind, RInstance) or kind.class_ir.subclasses() != set():

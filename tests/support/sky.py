@@ -222,3 +222,11 @@ def is_found(fix, place_m, body=EARTH):
 
 def left_out(fix):
     return [detection["sat"] for detection in fix["detections"] if not detection["used"]]
+
+
+def eventful(sky, **detection):
+    """Outliers early and late, and a beacon that is then carried away."""
+    rng = np.random.default_rng(1)
+    messages = sky.one_pass(BEACON, 5.0 * np.arange(14), rng, **detection)
+    messages += sky.one_pass(EARTH.position(8.0, -7.0), 72.0 + 5.0 * np.arange(6), rng, **detection)
+    return delayed(delayed(by_time(messages), "S1", 0, 0, 4_000), "S2", 60, 60, 4_000)

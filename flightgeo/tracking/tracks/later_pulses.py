@@ -31,9 +31,8 @@ class LaterPulse:
     def taken_into(self, bank: Bank) -> Bank:
         try:
             return advance(bank, self.correction.applied_to(self.pulse))[0]
-        except (
-            Exception
-        ):  # Only under new settings or code. As in flight, it costs the pulse and not the bank.
+        except Exception:
+            # Only under new settings or code. As in flight, it costs the pulse and not the bank.
             return bank
 
 

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from flightgeo import limits
-from flightgeo.geometry.body import EARTH
 from flightgeo.tracking.tracks.archive import MemoryArchive
-from support.sky import BEACON, PAIR, PAPER, TEN, Flight, by_time, delayed, is_found
+from support.sky import BEACON, PAIR, PAPER, TEN, Flight, delayed, eventful, is_found
 
 MOVING = {"emitter": {"speed_sigma_mps": 1.0}, "navigation": {"bias_sigma_m": 10.0}}
 CALIBRATED = {
@@ -32,14 +31,6 @@ class AppendingArchive(MemoryArchive):
             has_grown = before is not None and track.data.startswith(before)
             self.written.append(len(track.data) - len(before) if has_grown else None)
         super().save(track)
-
-
-def eventful(sky, **detection):
-    """An outlier, and a beacon that is then carried away."""
-    rng = np.random.default_rng(1)
-    messages = sky.one_pass(BEACON, 5.0 * np.arange(14), rng, **detection)
-    messages += sky.one_pass(EARTH.position(8.0, -7.0), 72.0 + 5.0 * np.arange(6), rng, **detection)
-    return delayed(by_time(messages), "S2", 50, 50, 4_000)
 
 
 def saving_each_fix(flight, messages):

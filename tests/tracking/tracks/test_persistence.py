@@ -8,20 +8,22 @@ import pytest
 
 from flightgeo import limits
 from flightgeo.estimation.build import KERNEL
-from flightgeo.geometry.body import EARTH
 from flightgeo.tracking.tracks.archive import MemoryArchive
-from support.sky import BEACON, PAIR, PAPER, TEN, Flight, by_time, changed, delayed, fixes_of, is_found
+from support.sky import (
+    BEACON,
+    PAIR,
+    PAPER,
+    TEN,
+    Flight,
+    by_time,
+    changed,
+    eventful,
+    fixes_of,
+    is_found,
+)
 
 EVERYTHING = {"emitter": {"speed_sigma_mps": 1.0}, "navigation": {"bias_sigma_m": 10.0}}
 PAPER_METHOD = {"estimator": {"method": "paper"}}
-
-
-def eventful(sky, **detection):
-    """Outliers early and late, and a beacon that is then carried away."""
-    rng = np.random.default_rng(1)
-    messages = sky.one_pass(BEACON, 5.0 * np.arange(14), rng, **detection)
-    messages += sky.one_pass(EARTH.position(8.0, -7.0), 72.0 + 5.0 * np.arange(6), rng, **detection)
-    return delayed(delayed(by_time(messages), "S1", 0, 0, 4_000), "S2", 60, 60, 4_000)
 
 
 def restarted(flight, archive, settings=None):
